@@ -1,0 +1,1 @@
+"""The finite abstraction: symmetry, boxes by chunk, sets and costs on cells."""

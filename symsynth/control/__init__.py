@@ -1,0 +1,1 @@
+"""What is done with a result: look-up, simulation, checks, pictures and export."""

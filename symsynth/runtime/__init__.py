@@ -1,0 +1,1 @@
+"""Memory, threads, ranks and signals."""

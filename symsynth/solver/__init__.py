@@ -1,0 +1,1 @@
+"""Bellman-Ford-Yen over boxes and over graphs."""

@@ -1,0 +1,1 @@
+"""The HDF5 files. Nothing else imports h5py."""
