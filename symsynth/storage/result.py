@@ -1,0 +1,164 @@
+"""Read a result file by chunk."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from symsynth.errors import InputError, SymsynthError
+from symsynth.spec.grid import Region
+from symsynth.spec.problem import GraphProblem, Problem
+from symsynth.spec.reader import parse_problem
+from symsynth.storage.files import open_file
+
+CACHE_BYTES = 64_000_000
+BLOCK_CELLS = 1 << 20  # the most cells read at once from a table that has no chunks
+ROUND_COLUMNS = ("seconds", "memory", "frontier", "won")
+
+
+class Result:
+    """An open result. A table is named by its stage's name and its own: `value`, `policy`, `hold`, ..."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._file = open_file(self.path, "result")
+        self._tables: dict[tuple[str, str], h5py.Dataset] = {}
+        self._cache: OrderedDict[tuple[str, str, int], np.ndarray] = OrderedDict()
+        self._cached_bytes = 0
+        self._lock = threading.Lock()
+        try:
+            with self._reading("/spec"):
+                text = _text(self._file["spec"][()])
+            with self._reading("the attribute 'status'"):
+                self.status = _text(self._file.attrs["status"])
+            self.problem: Problem | GraphProblem = parse_problem(text, f"{self.path}:/spec")
+            if isinstance(self.problem, Problem):
+                self.stage_names = tuple(stage.name for stage in self.problem.stages)
+                self.shape = self.problem.grid.shape
+            else:
+                self.stage_names, self.shape = ("main",), (len(self.problem.states),)
+            for stage in self.stage_names:
+                self._table(stage, "value")
+                self._table(stage, "policy")
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Result:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._cache.clear()
+        self._tables.clear()
+        self._file.close()
+
+    def has(self, stage: str, name: str) -> bool:
+        with self._reading(f"/stages/{stage}"):
+            return name in self._file["stages"][stage]
+
+    def dtype(self, stage: str, name: str) -> np.dtype:
+        return self._table(stage, name).dtype
+
+    def read(self, stage: str, name: str, region: Region | None = None) -> np.ndarray:
+        table = self._table(stage, name)
+        with self._reading(f"/stages/{stage}/{name}"):
+            return table[() if region is None else region]
+
+    def chunk_shape(self, stage: str, name: str) -> tuple[int, ...]:
+        stored = self._table(stage, name).chunks
+        if stored:
+            return tuple(map(min, stored, self.shape))
+        shape = list(self.shape)
+        for k in range(len(shape)):
+            shape[k] = max(1, min(shape[k], BLOCK_CELLS // math.prod(shape[k + 1 :])))
+        return tuple(shape)
+
+    def regions(self, stage: str, name: str, within: Region | None = None) -> Iterator[Region]:
+        """The table's chunks in C order, cut to `within`."""
+        within = within or tuple(slice(0, cells) for cells in self.shape)
+        pieces = [
+            [
+                slice(max(start, part.start), min(start + size, part.stop))
+                for start in range(part.start // size * size, part.stop, size)
+            ]
+            for part, size in zip(within, self.chunk_shape(stage, name))
+        ]
+        return itertools.product(*pieces)
+
+    def chunks(
+        self, stage: str, name: str, within: Region | None = None
+    ) -> Iterator[tuple[Region, np.ndarray]]:
+        for region in self.regions(stage, name, within):
+            yield region, self.read(stage, name, region)
+
+    def lookup(self, stage: str, name: str, cells: np.ndarray) -> np.ndarray:
+        """The entries at `cells` (points, axes), all on the grid, through a small cache of chunks."""
+        size = np.array(self.chunk_shape(stage, name))
+        found = np.empty(len(cells), dtype=self.dtype(stage, name))
+        if not len(cells):
+            return found
+        chunk, offset = np.divmod(cells, size)
+        numbers = np.ravel_multi_index(tuple(chunk.T), tuple(-(-np.array(self.shape) // size)))
+        order = np.argsort(numbers)
+        for points in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            key = (stage, name, int(numbers[points[0]]))
+            with self._lock:
+                if key not in self._cache:
+                    corner = chunk[points[0]] * size
+                    self._remember(key, self.read(stage, name, tuple(map(slice, corner, corner + size))))
+                self._cache.move_to_end(key)
+                found[points] = self._cache[key][tuple(offset[points].T)]
+        return found
+
+    def rounds(self, stage: str) -> dict[str, np.ndarray]:
+        """The solve's record, a row per round: ROUND_COLUMNS. Empty if the file has none."""
+        with self._reading(f"/rounds/{stage}"):
+            if "rounds" not in self._file or stage not in self._file["rounds"]:
+                return {}
+            return {column: self._file["rounds"][stage][column][()] for column in ROUND_COLUMNS}
+
+    def _remember(self, key: tuple[str, str, int], chunk: np.ndarray) -> None:
+        self._cached_bytes += chunk.nbytes
+        while self._cache and self._cached_bytes > CACHE_BYTES:
+            self._cached_bytes -= self._cache.popitem(last=False)[1].nbytes
+        self._cache[key] = chunk
+
+    def _table(self, stage: str, name: str) -> h5py.Dataset:
+        if (stage, name) not in self._tables:
+            with self._reading(f"/stages/{stage}/{name}"):
+                table = self._file["stages"][stage][name]
+                if table.shape != self.shape:
+                    raise ValueError(f"its shape is {table.shape}, but /spec says {self.shape}")
+                if table.dtype.kind != ("f" if name.endswith("value") else "i"):
+                    raise ValueError(f"its type is {table.dtype}")
+            self._tables[stage, name] = table
+        return self._tables[stage, name]
+
+    @contextmanager
+    def _reading(self, what: str) -> Iterator[None]:
+        if not self._file:
+            raise SymsynthError(f"{self.path}: the result has been closed. Open it again.")
+        try:
+            yield
+        except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+            cause = "it is missing" if isinstance(error, KeyError) else error
+            raise InputError(
+                f"{self.path}: the result is damaged: cannot read {what} ({cause}). "
+                "Copy the file afresh, or solve the problem again."
+            ) from error
+
+
+def _text(stored: bytes | str) -> str:
+    return stored.decode() if isinstance(stored, bytes) else str(stored)
