@@ -1,0 +1,53 @@
+"""Flags that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from symsynth.cli.output import JSON_OWED
+from symsynth.errors import InputError
+from symsynth.runtime.limits import DEFAULT_RAM_LIMIT, memory_limit
+
+MAX_THREADS = 4096
+
+Callback = Callable[[click.Context, click.Parameter, Any], Any]
+
+
+def parsed_by(parse: Callable[[str], Any]) -> Callback:
+    """A callback that converts a flag's text, and names the flag if the text is wrong."""
+
+    def convert(context: click.Context, flag: click.Parameter, text: str | None) -> Any:
+        try:
+            return None if text is None else parse(text)
+        except InputError as error:
+            raise InputError(f"{flag.opts[-1]}: {error}") from None
+
+    return convert
+
+
+def _owe_json(context: click.Context, flag: click.Parameter, wanted: bool) -> bool:
+    context.meta[JSON_OWED] = wanted
+    return wanted
+
+
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE",
+    help="Change one key of the problem, as in states.x.cells=100. The value is YAML. Repeatable.",
+)  # fmt: skip
+json_option = click.option(
+    "--json", "as_json", is_flag=True, is_eager=True, callback=_owe_json,
+    help="Print one JSON object, and nothing else, on standard output.",
+)  # fmt: skip
+threads_option = click.option(
+    "--threads", type=click.IntRange(1, MAX_THREADS), metavar="N",
+    help="Threads to use.  [default: the CPUs of this job]",
+)  # fmt: skip
+ram_limit_option = click.option(
+    "--ram-limit", default=DEFAULT_RAM_LIMIT, show_default=True, metavar="SIZE",
+    callback=parsed_by(memory_limit),
+    help="Most memory to use: MB, GB, MiB, GiB, or % of what this job may have.",
+)  # fmt: skip
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")

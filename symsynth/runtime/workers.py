@@ -1,0 +1,119 @@
+"""A pool of threads for kernels that release the GIL.
+
+All work runs off the main thread, which only waits, so Python's signal handlers run at once.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
+
+from symsynth.errors import SymsynthError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+# Jobs in flight per thread in `map`: enough to ride out uneven jobs, few enough to bound their memory.
+LOOK_AHEAD = 2
+
+
+class _Job(Generic[Answer]):
+    __slots__ = ("answer", "argument", "error", "function", "unfinished")
+    answer: Answer
+
+    def __init__(self, function: Callable[[Any], Answer], argument: Any) -> None:
+        self.function = function
+        self.argument = argument
+        self.error: BaseException | None = None
+        self.unfinished = threading.Lock()
+        self.unfinished.acquire()
+
+    def run(self) -> None:
+        try:
+            self.answer = self.function(self.argument)
+        except BaseException as error:
+            self.error = error
+        self.unfinished.release()
+
+    def wait(self) -> None:
+        with self.unfinished:
+            pass
+
+    def result(self) -> Answer:
+        self.wait()
+        if self.error is not None:
+            raise self.error
+        return self.answer
+
+
+class Workers:
+    """Threads start on first use. No job outlives the call that made it, even if that call fails."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._queue: SimpleQueue[_Job[Any] | None] = SimpleQueue()
+        self._pool: list[threading.Thread] = []
+        self._local = threading.local()
+
+    def run(self, function: Callable[[int], Answer]) -> list[Answer]:
+        """function(0), ..., function(threads - 1), side by side."""
+        jobs = [self._submit(function, k) for k in range(self.threads)]
+        try:
+            return [job.result() for job in jobs]
+        finally:
+            for job in jobs:
+                job.wait()
+
+    def map(self, function: Callable[[Item], Answer], items: Iterable[Item]) -> Generator[Answer, None, None]:
+        """The answers in the order of the items, computed only a little ahead of their use."""
+        jobs: deque[_Job[Answer]] = deque()
+        try:
+            for item in items:
+                jobs.append(self._submit(function, item))
+                if len(jobs) >= LOOK_AHEAD * self.threads:
+                    yield jobs.popleft().result()
+            while jobs:
+                yield jobs.popleft().result()
+        finally:
+            for job in jobs:
+                job.wait()
+
+    def close(self) -> None:
+        for _ in self._pool:
+            self._queue.put(None)
+        for thread in self._pool:
+            thread.join()
+        self._pool.clear()
+
+    def __enter__(self) -> Workers:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _submit(self, function: Callable[[Any], Answer], argument: Any) -> _Job[Answer]:
+        job = _Job(function, argument)
+        if getattr(self._local, "is_worker", False):
+            job.run()  # A worker that waited for its own pool could wait for ever.
+        else:
+            self._start()
+            self._queue.put(job)
+        return job
+
+    def _start(self) -> None:
+        while len(self._pool) < self.threads:
+            thread = threading.Thread(target=self._serve, name="symsynth-worker", daemon=True)
+            try:
+                thread.start()
+            except RuntimeError as error:
+                raise SymsynthError(f"cannot start {self.threads} threads. Lower --threads.") from error
+            self._pool.append(thread)
+
+    def _serve(self) -> None:
+        self._local.is_worker = True
+        while (job := self._queue.get()) is not None:
+            job.run()
+            del job  # It may hold a large array.
