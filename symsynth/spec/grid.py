@@ -11,7 +11,7 @@ MAX_AXES = 8
 # In cells. A set's bound this close to a face lies on it.
 FACE_TOLERANCE = 1e-9
 # In cells. A state this close below a face is looked up above it, so that 0.3 is in the cell that starts
-# at 3 * 0.1 however both were rounded. Reach sets and costs cover this sliver.
+# at 3 * 0.1 however both were rounded. Reach sets cover this sliver.
 LOOKUP_SLACK = 1e-10
 
 # A block of cells: one slice per axis, in the file's order, each with an explicit start and stop.

@@ -1,0 +1,52 @@
+"""Turns kernels into object code. Runs as a process of its own, so numba's memory is never the solver's.
+
+python -m symsynth.native.compiler MODULE:FUNCTION:VALUES...   writes a pickled list of objects
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+import pickle
+import sys
+import typing
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from symsynth.native.loader import ENTRY, target_machine
+
+
+def optimized_module(name: str) -> Any:
+    """The kernel as one LLVM module that exports ENTRY alone."""
+    from numba import cfunc, types
+
+    from symsynth.native.ops import FrameType
+
+    module_name, function_name, values = name.split(":")
+    function = getattr(importlib.import_module(module_name), function_name).py_func
+    frame = next(iter(typing.get_type_hints(function).values()))
+    entry = cfunc(types.int64(FrameType(frame, values)), _nrt=False, error_model="numpy")(function)
+    module = llvm.parse_assembly(entry.inspect_llvm())
+    for item in (*module.functions, *module.global_variables):
+        if item.name == entry.native_name:
+            item.name = ENTRY
+        elif not item.is_declaration:
+            item.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    # The vectors are explicit, and the loops that remain are short.
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(target_machine(), tuning)
+    passes.getModulePassManager().run(module, passes)
+    return module
+
+
+def main() -> None:
+    # Otherwise numba optimises each function again in every one of its callers.
+    os.environ.update(NUMBA_OPT="0", NUMBA_DISABLE_JIT="0", NUMBA_BOUNDSCHECK="0")
+    objects = [target_machine().emit_object(optimized_module(name)) for name in sys.argv[1:]]
+    sys.stdout.buffer.write(pickle.dumps(objects))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""Frames: the named arguments of a kernel, laid out as a C struct of eight-byte fields.
+
+A kernel takes one frame and returns an integer. It sees an array as a bare pointer to its first item, with
+no shape and no bounds check, and cannot assign to a field.
+"""
+
+from __future__ import annotations
+
+import functools
+import typing
+from typing import Annotated, Any
+
+import numpy as np
+
+LANES = 16
+
+F64 = Annotated[np.ndarray, "float64"]
+F32 = Annotated[np.ndarray, "float32"]
+I64 = Annotated[np.ndarray, "int64"]
+I32 = Annotated[np.ndarray, "int32"]
+U8 = Annotated[np.ndarray, "uint8"]
+# Any array, as bytes.
+Raw = Annotated[np.ndarray, "raw"]
+# float32 or float64: the kernel is compiled for each.
+Values = Annotated[np.ndarray, "values"]
+# Rows of LANES numbers: a[i] is a vector and a[i, lane] a number.
+F64Rows = Annotated[np.ndarray, "float64", "rows"]
+
+
+def aligned_zeros(count: int, dtype: Any) -> np.ndarray:
+    """Zeros on cache lines of their own, so that vectors do not straddle lines and threads share none."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 128, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype)
+
+
+def rows(count: int) -> np.ndarray:
+    """Storage for an F64Rows field."""
+    return aligned_zeros(count * LANES, np.float64).reshape(count, LANES)
+
+
+@functools.cache
+def fields(frame: type[Frame]) -> dict[str, tuple[int, Any]]:
+    """Name -> (position, annotation)."""
+    hints = typing.get_type_hints(frame, include_extras=True)
+    return {name: (position, hint) for position, (name, hint) in enumerate(hints.items())}
+
+
+@typing.dataclass_transform(kw_only_default=True)
+class Frame:
+    """Subclasses declare fields as int, float, bool, another frame or one of the array kinds above."""
+
+    def __init__(self, **given: Any) -> None:
+        declared = fields(type(self))
+        self.__dict__["words"] = words = aligned_zeros(len(declared), np.int64)
+        self.__dict__["_address"] = words.ctypes.data
+        for name in declared:
+            setattr(self, name, given.pop(name) if name in given else getattr(type(self), name))
+        if given:
+            raise TypeError(f"{type(self).__name__} has no field {next(iter(given))}")
+
+    @property
+    def address(self) -> int:
+        return self.__dict__["_address"]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        position, hint = fields(type(self))[name]
+        words = self.__dict__["words"]
+        if hint is float:
+            words.view(np.float64)[position] = value
+        elif hint in (int, bool):
+            words[position] = int(value)
+        elif isinstance(value, Frame):
+            words[position] = value.address
+        else:
+            kind = hint.__metadata__[0]
+            fits = kind in ("raw", value.dtype.name) or (kind == "values" and value.dtype.kind == "f")
+            if not (fits and value.flags.c_contiguous):
+                raise TypeError(f"{type(self).__name__}.{name} must be a contiguous {kind} array")
+            words[position] = value.ctypes.data
+        # The reference keeps the memory behind the pointer alive.
+        self.__dict__[name] = value

@@ -1,0 +1,180 @@
+"""What kernels are written with, besides vectors: frames, pointers, atomics and the C maths library.
+
+This imports numba, so only `*_kernel.py` modules import it, and only the compiler imports those.
+Kernels allocate nothing and raise nothing, which is what lets them run without numba's runtime.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+from symsynth.native.frame import Frame, fields
+from symsynth.native.vectors import Rows, call_llvm
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# What mypy cannot follow inside a kernel.
+Pointer = Any
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _Shared(type(njit(lambda: None))):  # type: ignore[misc]
+    """Compiles a function once for all constant arguments, not once for each."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template([types.unliteral(arg) for arg in args], kws)
+
+
+def _compile_lazily(function: Function, **options: bool) -> Function:
+    dispatcher = njit(**_OPTIONS, **options)(function)
+    dispatcher.__class__ = _Shared
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """A function of a kernel."""
+    return _compile_lazily(function)
+
+
+def inline(function: Function) -> Function:
+    """A function of a kernel that is always inlined."""
+    return _compile_lazily(function, forceinline=True)
+
+
+class FrameType(types.Type):
+    def __init__(self, frame: type[Frame], values: str) -> None:
+        self.frame, self.values = frame, values
+        super().__init__(f"{frame.__module__}.{frame.__name__}[{values}]")
+
+    def field_type(self, name: str) -> Any:
+        hint = fields(self.frame)[name][1]
+        if hint in (int, float, bool):
+            return {int: types.int64, float: types.float64, bool: types.boolean}[hint]
+        if isinstance(hint, type):
+            return FrameType(hint, self.values)
+        kind, *shape = hint.__metadata__
+        item = getattr(types, {"raw": "uint8", "values": self.values}.get(kind, kind))
+        return Rows(item) if shape else types.CPointer(item)
+
+
+register_model(FrameType)(models.OpaqueModel)
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = FrameType
+
+    def generic_resolve(self, frame: FrameType, name: str) -> Any:
+        return frame.field_type(name) if name in fields(frame.frame) else None
+
+
+@lower_getattr_generic(FrameType)
+def _load_field(context: Any, builder: Any, frame: FrameType, value: Any, name: str) -> Any:
+    kind = frame.field_type(name)
+    place = builder.gep(value, [ir.IntType(64)(8 * fields(frame.frame)[name][0])])
+    stored = ir.IntType(64) if kind == types.boolean else context.get_value_type(kind)
+    field = builder.load(builder.bitcast(place, stored.as_pointer()))
+    # Fields stay as they are during a call, so their loads can leave the loops.
+    field.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return builder.trunc(field, ir.IntType(1)) if kind == types.boolean else field
+
+
+def _item_type(like: Any) -> Any:
+    return like.instance_type if isinstance(like, types.NumberClass) else like.dtype
+
+
+@intrinsic(prefer_literal=True)
+def stack(typing: Any, like: Any, count: Any) -> Any:
+    """Uninitialised room for a constant count of items, of a numpy type or of another pointer's type."""
+    item = _item_type(like)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(context.get_data_type(item), count.literal_value))
+        room.align = 64
+        return builder.bitcast(room, context.get_data_type(item).as_pointer())
+
+    return types.CPointer(item)(like, count), build
+
+
+@intrinsic
+def pointer(typing: Any, source: Any, like: Any) -> Any:
+    """An address or a pointer, as a pointer to items of a numpy type or of another pointer's type."""
+    result = types.CPointer(_item_type(like))
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convert = builder.inttoptr if isinstance(source, types.Integer) else builder.bitcast
+        return convert(args[0], context.get_value_type(result))
+
+    return result(source, like), build
+
+
+@intrinsic
+def advance(typing: Any, start: Any, count: Any) -> Any:
+    """The pointer `count` items, or rows, further on."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [builder.mul(args[1], args[1].type(getattr(start, "step", 1)))])
+
+    return start(start, types.int64), build
+
+
+def _atomic(operation: str) -> Any:
+    @intrinsic
+    def update(typing: Any, items: Any, index: Any, value: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.atomic_rmw(operation, builder.gep(args[0], [args[1]]), args[2], "seq_cst")
+
+        return items.dtype(items, types.int64, items.dtype), build
+
+    return update
+
+
+# Each takes (items, index, value) and returns the item as it was.
+atomic_add, atomic_swap, atomic_min = _atomic("add"), _atomic("xchg"), _atomic("fmin")
+
+
+@intrinsic
+def fence(typing: Any) -> Any:
+    """Earlier stores are seen by all threads before any later load happens."""
+    return types.none(), lambda context, builder, *_: builder.fence("seq_cst") and context.get_dummy_value()
+
+
+@intrinsic
+def round_upward(typing: Any, upward: Any) -> Any:
+    """Makes this thread's arithmetic round up, or to nearest again."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mode = builder.select(args[0], ir.IntType(32)(2), ir.IntType(32)(1))
+        call_llvm(builder, "llvm.set.rounding", ir.VoidType(), [mode])
+        return context.get_dummy_value()
+
+    return types.none(types.boolean), build
+
+
+def _unary(name: str) -> Any:
+    @intrinsic
+    def function(typing: Any, x: Any) -> Any:
+        return types.float64(types.float64), lambda _, b, s, args: call_llvm(b, name, ir.DoubleType(), args)
+
+    return function
+
+
+def _binary(name: str) -> Any:
+    @intrinsic
+    def function(typing: Any, x: Any, y: Any) -> Any:
+        signature = types.float64(types.float64, types.float64)
+        return signature, lambda _, b, s, args: call_llvm(b, name, ir.DoubleType(), args)
+
+    return function
+
+
+sin, cos, tan, asin, acos, atan = map(_unary, ("sin", "cos", "tan", "asin", "acos", "atan"))
+sinh, cosh, tanh, exp, log = map(_unary, ("sinh", "cosh", "tanh", "exp", "log"))
+atan2, power = _binary("atan2"), _binary("pow")

@@ -1,0 +1,69 @@
+"""Proved bounds on expressions over boxes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symsynth.native.frame import F64, I64, F64Rows, Frame, rows
+from symsynth.native.loader import Kernel
+from symsynth.reach.tape import Code, Tape
+from symsynth.spec.expr import VARIABLES, Expr
+
+Bounds = tuple[Any, Any]
+
+_evaluate_all = Kernel("symsynth.reach.interval_kernel:evaluate_all")
+
+
+class Batch(Frame):
+    """`given` and `results` hold a row of `count` lower bounds, then one of upper bounds, per register."""
+
+    code: Code
+    size: int
+    registers: F64Rows
+    count: int
+    given_count: int
+    given_registers: I64
+    given: F64
+    result_count: int
+    result_registers: I64
+    results: F64
+
+
+class Enclosure:
+    """Evaluates expressions in interval arithmetic, with numpy broadcasting. Threads may share one."""
+
+    def __init__(self, roots: Sequence[Expr]) -> None:
+        self._tape = Tape(roots)
+        self._roots = self._tape.registers(roots)
+        self._variables = [step for step in self._tape.register if step.op in VARIABLES]
+
+    def __call__(self, **variables: Sequence[Bounds] | Mapping[int, Bounds]) -> list[Bounds]:
+        """Takes (lower, upper) for each `state=`, `input=` and `next=` that occurs.
+
+        Gives (lower, upper) for each root, both NaN where it may be undefined. They have the shape of
+        the variables that occur, broadcast together.
+        """
+        bounds = [bound for used in self._variables for bound in variables[used.op][used.index]]
+        shape = np.broadcast_shapes(*map(np.shape, bounds))
+        given = np.empty((len(bounds), *shape))
+        for row, bound in enumerate(bounds):
+            given[row] = bound
+        results = np.empty((len(self._roots), 2, *shape))
+        _evaluate_all(
+            Batch(
+                code=self._tape.code,
+                size=self._tape.size,
+                registers=rows(2 * self._tape.size),
+                count=int(np.prod(shape)),
+                given_count=len(self._variables),
+                given_registers=self._tape.registers(self._variables),
+                given=given,
+                result_count=len(self._roots),
+                result_registers=self._roots,
+                results=results,
+            )
+        )
+        return [(result[0, ...], result[1, ...]) for result in results]
