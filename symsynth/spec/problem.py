@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -63,6 +64,8 @@ class Problem:
     avoid_between_samples: bool = False
     start: tuple[float, ...] | None = None
     description: str = ""
+    # "file:line: key" for each top-level key, and for "stages.<name>.<key>" whether own or inherited.
+    places: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def stay_alone(self) -> bool:

@@ -49,3 +49,23 @@ class Not:
 
 
 StateSet = Box | AtMost | Polygon | AnyOf | AllOf | Not
+
+
+def parts_of(whole: StateSet) -> tuple[StateSet, ...]:
+    if isinstance(whole, AnyOf | AllOf):
+        return whole.parts
+    return (whole.part,) if isinstance(whole, Not) else ()
+
+
+def parts_first(whole: StateSet) -> list[StateSet]:
+    """Every set within `whole` once, each after its parts."""
+    done: dict[StateSet, None] = {}
+    stack = [(whole, False)]
+    while stack:
+        current, ready = stack.pop()
+        if ready:
+            done[current] = None
+        elif current not in done:
+            stack.append((current, True))
+            stack.extend((part, False) for part in parts_of(current))
+    return list(done)
