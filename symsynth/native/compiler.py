@@ -17,6 +17,15 @@ import llvmlite.binding as llvm
 from symsynth.native.loader import ENTRY, target_machine
 
 
+def _without_python(module: Any) -> str:
+    """Traps in place of the functions with which numba would report an exception. Kernels raise none."""
+    lines = [f'target triple = "{module.triple}"', f'target datalayout = "{module.data_layout}"']
+    for item in (*module.functions, *module.global_variables):
+        if item.is_declaration and item.name.startswith(("numba_", "NRT_", "Py", "_Py")):
+            lines.append(f"define void @{item.name}() {{ call void @llvm.trap() unreachable }}")
+    return "\n".join([*lines, "declare void @llvm.trap()"])
+
+
 def optimized_module(name: str) -> Any:
     """The kernel as one LLVM module that exports ENTRY alone."""
     from numba import cfunc, types
@@ -28,6 +37,7 @@ def optimized_module(name: str) -> Any:
     frame = next(iter(typing.get_type_hints(function).values()))
     entry = cfunc(types.int64(FrameType(frame, values)), _nrt=False, error_model="numpy")(function)
     module = llvm.parse_assembly(entry.inspect_llvm())
+    module.link_in(llvm.parse_assembly(_without_python(module)))
     for item in (*module.functions, *module.global_variables):
         if item.name == entry.native_name:
             item.name = ENTRY

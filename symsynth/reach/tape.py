@@ -11,7 +11,11 @@ from symsynth.spec.expr import VARIABLES, Expr, postorder
 
 # Besides the operations that users write: `sign` is the set of slopes of abs, and `smooth` is 1 unless its
 # argument, an angle, may jump across the branch cut.
-_NAMES = ["variable", "const", "add", "sub", "mul", "square", "div", "neg", "abs", "min", "max", "sqrt", "sign", "smooth", "pow", "atan2", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log"]
+_NAMES = (
+    "variable", "const", "add", "sub", "mul", "square", "div", "neg", "abs", "min", "max", "sqrt",
+    "sign", "smooth", "pow", "atan2", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh",
+    "tanh", "exp", "log",
+)  # fmt: skip
 (
     VARIABLE, CONST, ADD, SUB, MUL, SQUARE, DIV, NEG, ABS, MIN, MAX, SQRT, SIGN, SMOOTH,
     POW, ATAN2, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, EXP, LOG,

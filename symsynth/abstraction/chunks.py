@@ -1,0 +1,167 @@
+"""Computes and decodes chunks of boxes."""
+
+from __future__ import annotations
+
+import math
+import mmap
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from symsynth.abstraction import canvas as parts
+from symsynth.abstraction.canvas import Build, Canvas
+from symsynth.abstraction.encoding import HEADER_BYTES, chunk_size, item_shape, make_layout
+from symsynth.abstraction.plan import Plan
+from symsynth.native.frame import LANES, aligned_zeros, rows
+from symsynth.native.loader import Kernel
+from symsynth.reach.algebra import repeats
+from symsynth.reach.flow import HISTORY, FlowProgram, drifts
+
+_build = Kernel("symsynth.abstraction.build_kernel:build")
+
+# In cells, by the number of active axes: how much wider than the best box a tile model may make one.
+# Halving a tile costs more with each axis.
+_TOLERANCES = (0.001, 0.001, 0.002, 0.005, 0.01, 0.02)
+# Tile models are kept for repainting if they take at most this share of their chunk.
+_MODEL_SHARE = 0.5
+
+
+def returnable_zeros(size: int) -> np.ndarray:
+    """Bytes whose memory goes back to the system as soon as they are dropped, which malloc's may not."""
+    if size < 1 << 16:
+        return aligned_zeros(size, np.uint8)
+    flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_POPULATE", 0)
+    return np.frombuffer(mmap.mmap(-1, size, flags), np.uint8)
+
+
+@dataclass(frozen=True)
+class TileModels:
+    """All that is needed to paint a chunk again without integrating."""
+
+    records: np.ndarray
+    item_size: int
+
+
+class ChunkBuilder:
+    """`shrink` narrows every box by a share of its width. It exists to show that tests notice."""
+
+    def __init__(self, plan: Plan, shrink: float = 0.0) -> None:
+        self.plan, self.layout, self._shrink = plan, make_layout(plan), shrink
+        self._program = FlowProgram(plan.dynamics, plan.order, plan.active, plan.inputs.shape[1])
+        self._local = threading.local()
+
+    def build(self, index: int) -> np.ndarray:
+        return self.build_with_models(index)[0]
+
+    def build_with_models(
+        self, index: int, known: TileModels | None = None
+    ) -> tuple[np.ndarray, TileModels | None]:
+        if not hasattr(self._local, "frame"):
+            self._local.frame = self._new_frame()
+        frame: Build = self._local.frame
+        canvas, layout, room = frame.canvas, self.layout, frame.kept
+        region = self.plan.chunk_region(index)
+        cuts = [region[axis] for axis in self.plan.order[: layout.active]]
+        extents = [cut.stop - cut.start for cut in cuts]
+        frame.first_cell[: len(cuts)], frame.extent[: len(cuts)] = [cut.start for cut in cuts], extents
+        records, item_size = (known.records, known.item_size) if known else (None, 1)
+        while True:
+            canvas.data = data = returnable_zeros(chunk_size(layout, extents, item_size))
+            data[0] = item_size
+            canvas.least[:], canvas.most[:], canvas.widest[:] = 2**30, -(2**30), 0
+            frame.kept, frame.given = (room, 0) if records is None else (records, len(records))
+            count = _build(frame)
+            frame.kept, canvas.data = room, room
+            if records is None and count <= frame.capacity:
+                records = room[:count].copy()
+            largest = max(canvas.widest[0], (canvas.most.astype(np.int64) - canvas.least).max())
+            if largest < 256**item_size:
+                break
+            item_size = 2 if largest < 1 << 16 else 4
+        data[HEADER_BYTES : HEADER_BYTES + canvas.least.nbytes] = canvas.least.view(np.uint8)
+        return data, None if records is None else TileModels(records, item_size)
+
+    def _seam_cells(self, axis: int) -> int:
+        """A measurement error lets a cell at the seam stand for states at the other end of the range.
+
+        One enclosure serves both only if the dynamics repeat.
+        """
+        dynamics, own = self.plan.dynamics, self.plan.grid.axes[axis]
+        if not (own.periodic and dynamics.measurement_error[axis]):
+            return 0
+        motion = drifts(dynamics)[axis]
+        equations = [motion if k == axis and motion else e for k, e in enumerate(dynamics.equations)]
+        if all(repeats(equation, axis, own.span) for equation in equations):
+            return 0
+        return math.ceil(dynamics.measurement_error[axis] / own.width)
+
+    def _new_frame(self) -> Build:
+        plan, layout, dynamics = self.plan, self.layout, self.plan.dynamics
+        axes, active = [plan.grid.axes[axis] for axis in plan.order], layout.active
+        lower, upper, width, slack = np.array([(a.lower, a.upper, a.width, a.slack) for a in axes]).T.copy()
+        error = np.array(dynamics.measurement_error)[list(plan.order)] / width
+        confined = dynamics.is_map & (error == 0) & (layout.periodic == 0)
+        head_words, part_words = parts.TILE + 2 * active, parts.GRADIENT + active * (active + 1)
+        model_words, job_words = head_words + layout.fields * part_words, head_words + parts.JOB_WORDS
+        capacity = int(_MODEL_SHARE * plan.chunk_bytes) // (8 * model_words)
+        kept = np.empty((capacity, model_words))
+        least, most = (aligned_zeros(layout.inputs * layout.fields, np.int32) for _ in range(2))
+        canvas = Canvas(
+            layout=layout, data=kept, head_words=head_words, part_words=part_words, model_words=model_words,
+            half_cell=0.5 + error + slack, seam=np.array([self._seam_cells(a) for a in plan.order], np.int64),
+            shrink=self._shrink, least=least, most=most, widest=aligned_zeros(1, np.int64),
+            work=rows(16 + 2 * layout.fields),
+        )  # fmt: skip
+        flow = self._program.new_flow(
+            width, np.where(confined, lower, -np.inf), np.where(confined, upper, np.inf)
+        )
+        return Build(
+            canvas=canvas, flow=flow, first_cell=np.zeros(8, np.int64), extent=np.zeros(8, np.int64),
+            input_width=plan.inputs.shape[1], inputs=np.ascontiguousarray(plan.inputs),
+            sampling_time=dynamics.sampling_time, tolerance=_TOLERANCES[min(active, len(_TOLERANCES) - 1)],
+            lower=lower, measurement_error=error, slack=slack, kept=kept, capacity=capacity, given=0,
+            jobs=np.empty(parts.JOB_CAPACITY * job_words), job=np.zeros(LANES * job_words),
+            model=np.zeros(LANES * model_words), progress=np.zeros(LANES * parts.LANE_WORDS, np.int64),
+            history=np.empty(LANES * HISTORY * len(axes) * (len(axes) + 1)), drift=rows(5 * len(axes)),
+        )  # fmt: skip
+
+
+def unenclosed(data: np.ndarray) -> int:
+    """How many boxes of a chunk have no enclosure."""
+    return int(data[:HEADER_BYTES].view(np.int64)[1])
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Inclusive cell offsets, shaped (*cells, inputs, 1 + waypoints, axes) in the file's order.
+
+    A symmetric axis has one cell here, and whether a box leaves the grid along it is left to the reader.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    available: np.ndarray
+
+
+def read_boxes(plan: Plan, index: int, data: np.ndarray) -> Boxes:
+    layout, region = make_layout(plan), plan.chunk_region(index)
+    extents = [region[axis].stop - region[axis].start for axis in plan.order[: layout.active]]
+    shape, item_size = item_shape(layout, extents), int(data[0])
+    items = np.frombuffer(data, {1: "u1", 2: "u2", 4: "i4"}[item_size], math.prod(shape), layout.items_at)
+    items = np.moveaxis(items.reshape(shape), -1, -4).reshape(*shape[:-5], -1, *shape[-4:-1])
+    items = items[..., : (extents or [1])[-1], :, :, :].astype(np.int32)
+    lower, width = items[..., 0], items[..., 1]
+    if item_size < 4:
+        least = np.frombuffer(data, np.int32, layout.inputs * layout.fields, HEADER_BYTES).reshape(
+            shape[-4:-2]
+        )
+        lower = np.where(width > 0, least + ((lower - least) & (256**item_size - 1)), 0)
+
+    def in_file_order(fields: np.ndarray) -> np.ndarray:
+        back, axes = np.argsort(plan.order), layout.axes
+        fields = fields.reshape(*extents, *[1] * (axes - layout.active), layout.inputs, -1, axes)
+        return fields.transpose(*back, axes, axes + 1, axes + 2)[..., back]
+
+    lower, width = in_file_order(lower), in_file_order(width)
+    return Boxes(lower, lower + width - 1, width[..., 0, 0] > 0)

@@ -1,0 +1,42 @@
+"""Finds the axes along which every cell moves alike, so that they need no boxes of their own."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symsynth.reach.flow import drifts
+from symsynth.spec.expr import Evaluator, Expr
+from symsynth.spec.grid import Axis, Grid
+from symsynth.spec.problem import Dynamics
+
+
+def _steps_down_exactly(grid: Grid, inputs: np.ndarray, dynamics: Dynamics, k: int, drift: Expr) -> bool:
+    """Whether some input seems to move the top of a cell down onto a face, wherever the cell is.
+
+    The last cell, alone, includes its top, so it then needs a larger box than the others. Missing such an
+    input costs tightness only: the builder then gives that larger box to all.
+    """
+    axis: Axis = grid.axes[k]
+    probes = [other.lower + other.span * np.array([0.137, 0.591, 0.883]) for other in grid.axes]
+    (rate,) = Evaluator([drift])(state=probes, input=inputs.T[..., None])
+    duration = 1.0 if dynamics.is_map else dynamics.sampling_time
+    with np.errstate(all="ignore"):
+        top = (rate + dynamics.disturbance[k]) * duration + 2 * dynamics.measurement_error[k]
+        top = np.broadcast_to(top / axis.width, (len(inputs), 3))
+        return not axis.periodic and bool(
+            ((top < -0.5) & (abs(top - np.round(top)) < 1e-9)).all(axis=1).any()
+        )
+
+
+def symmetric_axes(grid: Grid, inputs: np.ndarray, dynamics: Dynamics) -> tuple[bool, ...]:
+    motion = drifts(dynamics)
+    used = set().union(
+        *(
+            (equation if drift is None else drift).indices("state")
+            for equation, drift in zip(dynamics.equations, motion)
+        )
+    )
+    return tuple(
+        drift is not None and k not in used and not _steps_down_exactly(grid, inputs, dynamics, k, drift)
+        for k, drift in enumerate(motion)
+    )

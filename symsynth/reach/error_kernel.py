@@ -1,0 +1,173 @@
+"""How the error e = x - P grows over one step: e' = A e + b, with |b| <= defect + disturbance + rad(A) |e|.
+
+With M the matrix A whose entries off the diagonal are made positive, |e|' <= M |e| + |b|. That bounds the
+error during the step and what the step adds; what was there before goes through exp(h A) with its signs.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symsynth.native.ops import Pointer, advance, kernel, stack
+from symsynth.native.vectors import Vec, larger, multiply_add, smaller, splat, where
+from symsynth.reach.flow import Flow
+from symsynth.reach.taylor_kernel import ROUNDING, middle_and_radius
+
+_TERMS = 9
+# Bounds the rest of an exponential series whose matrix has a norm of at most 1, and its rounding.
+_TAIL = 1.2 / math.factorial(_TERMS + 1)
+SIGNED, COMPARISON, GROWING, ABSOLUTE = range(4)
+
+
+@kernel
+def _apply(flow: Flow, form: int, vector: Pointer, row: int) -> Vec:
+    """One row of h A times a vector, with A in one of the four forms."""
+    total = splat(0.0)
+    for column in range(flow.active):
+        entry = flow.slope[row * flow.axes + column]
+        if form == ABSOLUTE or (form != SIGNED and column != row):
+            entry = abs(entry)
+        elif form == GROWING:
+            entry = larger(entry, 0.0)
+        total = multiply_add(entry, vector[column], total)
+    return total
+
+
+@kernel
+def _solve(flow: Flow, form: int, start: Pointer, push: Pointer, result: Pointer) -> None:
+    """y(1), for y' = h A y + push and y(0) = start, by Horner's rule."""
+    following = flow.work
+    for i in range(flow.axes):
+        result[i] = start[i]
+    for j in range(_TERMS + 1, 0, -1):
+        for i in range(flow.axes):
+            following[i] = multiply_add(_apply(flow, form, result, i) + push[i], 1.0 / j, start[i])
+        for i in range(flow.axes):
+            result[i] = following[i]
+
+
+@kernel
+def _linearise(flow: Flow) -> None:
+    """Splits the Jacobian into middle and radius. A row that is unbounded, or too steep to help, is
+    replaced by zero, and the whole spread of its equation over the tube joins the defect."""
+    ranges, terms, h = flow.taylor.ranges, flow.taylor.terms, flow.duration[0]
+    for i in range(flow.axes):
+        through_slopes = splat(0.0)
+        for j in range(flow.active):
+            at = 2 * flow.jacobian_at[i * flow.active + j]
+            middle, radius = middle_and_radius(ranges[at], ranges[at + 1])
+            flow.slope[i * flow.axes + j] = h * middle
+            flow.slope_radius[i * flow.axes + j] = h * (radius + ROUNDING * abs(middle))
+            through_slopes += (abs(middle) + radius) * flow.allowance[j]
+        middle, radius = middle_and_radius(
+            ranges[2 * flow.equation_at[i]], ranges[2 * flow.equation_at[i] + 1]
+        )
+        steep = ~(through_slopes <= 2.0 * radius)
+        path = advance(flow.path, i * terms.count)
+        rate = path[terms.times_t[0]] / h
+        apart = abs(rate - middle) + ROUNDING * abs(rate)
+        for k in range(terms.times_t[0] + 1, terms.count):
+            apart += abs(path[k]) * terms.time_power[k] / h
+        flow.defect[i] = where(steep, smaller(flow.defect[i] + 2.0 * radius, radius + apart), flow.defect[i])
+        for j in range(i * flow.axes, i * flow.axes + flow.active):
+            flow.slope[j] = where(steep, 0.0, flow.slope[j])
+            flow.slope_radius[j] = where(steep, 0.0, flow.slope_radius[j])
+
+
+@kernel
+def _weigh(flow: Flow, weights: Pointer) -> Vec:
+    """Finds weights in whose maximum norm h A is small whatever the units, and gives that norm."""
+    following, norm = flow.work, splat(0.0)
+    for i in range(flow.axes):
+        weights[i] = flow.cell_width[i]
+    for _ in range(flow.axes + 1):
+        for i in range(flow.axes):
+            following[i] = 1.25 * _apply(flow, ABSOLUTE, weights, i) + flow.cell_width[i]
+        for i in range(flow.axes):
+            weights[i] = following[i]
+    for i in range(flow.axes):
+        ratio = _apply(flow, ABSOLUTE, weights, i) / weights[i]
+        norm = larger(norm, where(ratio == ratio, ratio, math.inf))
+    return norm
+
+
+@kernel
+def _pushes(flow: Flow, error: Pointer, disturbed: bool, push: Pointer) -> None:
+    for i in range(flow.axes):
+        total = flow.duration[0] * (flow.defect[i] + (flow.disturbance[i] if disturbed else 0.0))
+        for j in range(flow.active):
+            total = multiply_add(flow.slope_radius[i * flow.axes + j], error[j], total)
+        push[i] = total
+
+
+@kernel
+def grow_error(flow: Flow) -> None:
+    axes = flow.axes
+    weights, push, tail = advance(flow.work, axes), advance(flow.work, 2 * axes), advance(flow.work, 3 * axes)
+    zero, unit, column = (
+        advance(flow.work, 4 * axes),
+        advance(flow.work, 5 * axes),
+        advance(flow.work, 6 * axes),
+    )
+    _linearise(flow)
+    flow.stiffness[0] = _weigh(flow, weights)
+
+    _pushes(flow, flow.allowance, True, push)
+    size = splat(0.0)
+    for j in range(flow.active):
+        size = larger(size, (flow.radius[j] + push[j]) / weights[j])
+    for i in range(axes):
+        tail[i] = _TAIL * size * _apply(flow, ABSOLUTE, weights, i) + 2.0**-30 * (flow.radius[i] + push[i])
+        zero[i] = 0.0
+    _solve(flow, GROWING, flow.radius, push, flow.tube)
+    for i in range(axes):
+        flow.tube[i] += tail[i]
+
+    # Where the allowance holds, so does the tube, which is tighter.
+    _pushes(flow, flow.tube, True, push)
+    _solve(flow, COMPARISON, zero, push, flow.fresh_error)
+    _pushes(flow, flow.tube, False, push)
+    _solve(flow, COMPARISON, zero, push, flow.next_excess)
+    for i in range(axes):
+        flow.fresh_error[i] += tail[i]
+        flow.next_radius[i] = flow.fresh_error[i]
+    for j in range(axes):
+        for i in range(axes):
+            unit[i] = column[i] = 1.0 if i == j else 0.0
+        if j < flow.active:
+            _solve(flow, SIGNED, unit, zero, column)
+        for i in range(axes):
+            flow.transition[i * axes + j] = column[i]
+            flow.next_radius[i] += abs(column[i]) * flow.radius[j]
+            flow.next_excess[i] += abs(column[i]) * flow.excess[j]
+
+
+@kernel
+def tighten(flow: Flow, lane: int, history: Pointer, steps: int) -> None:
+    """Lowers a lane's radius to the sum of each step's fresh error, carried by the later steps' matrices.
+
+    `history` holds a transition matrix and a fresh error per step. Boxing the error after every step would
+    let a rotation inflate it exponentially.
+    """
+    axes = flow.axes
+    row, following = stack(np.float64, 8), stack(np.float64, 8)
+    for i in range(axes):
+        for j in range(axes):
+            row[j] = 1.0 if i == j else 0.0
+        total = 0.0
+        for step in range(steps - 1, -1, -1):
+            matrix = advance(history, step * axes * (axes + 1))
+            for j in range(axes):
+                total += abs(row[j]) * matrix[axes * axes + j]
+                following[j] = 0.0
+                for k in range(axes):
+                    following[j] += row[k] * matrix[k * axes + j]
+            for j in range(axes):
+                row[j] = following[j]
+        # Each fresh error holds 2^-30 of the radius before it, which covers the rounding of these products.
+        total *= 1.0 + 2.0**-30
+        if total < flow.radius[i, lane]:
+            flow.excess[i, lane] *= total / flow.radius[i, lane]
+            flow.radius[i, lane] = total

@@ -1,0 +1,267 @@
+"""Runs a tape on Taylor models, LANES at once.
+
+Invariant of a proved pass: wherever the variables' models hold, register k lies within its remainder of its
+polynomial; the interval registers must bound the same points. Remainders take in truncation and rounding,
+except their own rounding, for which the caller widens them. An unproved pass only guesses the polynomials.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symsynth.native.frame import LANES
+from symsynth.native.ops import Pointer, advance, inline, kernel, stack
+from symsynth.native.vectors import Vec, larger, multiply_add, smaller, some, splat, where
+from symsynth.reach import tape
+from symsynth.reach.series_kernel import ORDER, expand, last_coefficient_bound
+from symsynth.reach.tape import VARIES, WORDS
+from symsynth.reach.taylor import CLASSES, DEGREE, SERIES_ROWS, Models, Monomials
+
+# Relative errors, each with a wide margin: of a few operations, of a sum of under 200 products, and of a
+# function's Taylor coefficients.
+ROUNDING, SUM_ROUNDING, SERIES_ROUNDING = 2.0**-50, 2.0**-44, 2.0**-39
+_ROOM = ORDER + 1
+
+
+@inline
+def model(taylor: Models, register: int) -> Pointer:
+    return advance(taylor.models, register * (taylor.terms.count + 1))
+
+
+@kernel
+def magnitude(a: Pointer, start: int, stop: int) -> Vec:
+    total = splat(0.0)
+    for i in range(start, stop):
+        total += abs(a[i])
+    return total
+
+
+@kernel
+def bounds(terms: Monomials, a: Pointer, count: int) -> tuple[Vec, Vec]:
+    """The range of the first `count` terms."""
+    below = above = splat(0.0)
+    for i in range(1, count):
+        one_sided = terms.one_sided[i]
+        below += larger(-a[i], 0.0) if one_sided else abs(a[i])
+        above += larger(a[i], 0.0) if one_sided else abs(a[i])
+    slack = SUM_ROUNDING * (below + above) + ROUNDING * abs(a[0])
+    return a[0] - (below + slack), a[0] + (above + slack)
+
+
+@inline
+def middle_and_radius(low: Vec, high: Vec) -> tuple[Vec, Vec]:
+    middle = 0.5 * low + 0.5 * high
+    return middle, larger(high - middle, middle - low) * (1.0 + ROUNDING)
+
+
+@kernel
+def _combine(terms: Monomials, count: int, p: Vec, a: Pointer, q: Vec, b: Pointer, result: Pointer) -> None:
+    """p a + q b, for exact p and q."""
+    size = splat(0.0)
+    for i in range(count):
+        left, right = p * a[i], q * b[i]
+        size += abs(left) + abs(right)
+        result[i] = left + right
+    result[terms.count] = abs(p) * a[terms.count] + abs(q) * b[terms.count] + ROUNDING * size
+
+
+@kernel
+def _scale(terms: Monomials, count: int, factor: Pointer, a: Pointer, result: Pointer) -> None:
+    size = magnitude(a, 0, count) + a[terms.count]
+    _combine(terms, count, factor[0], a, splat(0.0), factor, result)
+    result[terms.count] += factor[terms.count] * size
+
+
+@kernel
+def _product_remainder(taylor: Models, a: Pointer, b: Pointer) -> Vec:
+    terms = taylor.terms
+    left = advance(taylor.scratch, 2 * (terms.count + 1))
+    right = advance(left, CLASSES)
+    for c in range(CLASSES):
+        left[c] = right[c] = 0.0
+    for i in range(terms.count):
+        c = 3 * terms.time_power[i] + terms.state_power[i]
+        left[c] += abs(a[i])
+        right[c] += abs(b[i])
+    size_a, size_b = magnitude(left, 0, CLASSES), magnitude(right, 0, CLASSES)
+    # right[3 t + s] becomes the size of the terms of b with state power s and time power t or more.
+    for c in range(CLASSES - 4, -1, -1):
+        right[c] += right[c + 3]
+    dropped = splat(0.0)
+    for c in range(CLASSES):
+        time, state = c // 3, c % 3
+        for more in range(3):
+            least_time = 0 if state + more > 2 else max(0, terms.degree + 1 - time - state - more)
+            if least_time <= DEGREE:
+                dropped = multiply_add(left[c], right[3 * least_time + more], dropped)
+    rest_a, rest_b = a[terms.count], b[terms.count]
+    return dropped + rest_a * (size_b + rest_b) + rest_b * size_a + SUM_ROUNDING * size_a * size_b
+
+
+@kernel
+def _multiply(taylor: Models, count: int, proved: bool, a: Pointer, b: Pointer, result: Pointer) -> None:
+    """`result` may be `a`: a term needs only terms of lower degree, and itself."""
+    terms = taylor.terms
+    if proved:
+        result[terms.count] = _product_remainder(taylor, a, b)
+    for r in range(count - 1, -1, -1):
+        total = splat(0.0)
+        for pair in range(terms.first_pair[r], terms.first_pair[r + 1]):
+            total = multiply_add(a[terms.pairs[2 * pair]], b[terms.pairs[2 * pair + 1]], total)
+        result[r] = total
+
+
+@kernel
+def _flatten(terms: Monomials, count: int, lanes: Vec, known: Pointer, result: Pointer) -> None:
+    """Makes the model of some lanes a constant that covers the interval `known`."""
+    if some(lanes):
+        middle, radius = middle_and_radius(known[0], known[1])
+        for i in range(1, count):
+            result[i] = where(lanes, 0.0, result[i])
+        result[0] = where(lanes, middle, result[0])
+        result[terms.count] = where(lanes, radius, result[terms.count])
+
+
+@kernel
+def _ramp(
+    terms: Monomials, count: int, proved: bool, a: Pointer, low: Vec, high: Vec, result: Pointer
+) -> None:
+    """max(a, 0) for a in [low, high]: across the kink, the chord, lowered by half its greatest gap."""
+    least, most = bounds(terms, a, count)
+    if proved:
+        least, most = larger(low, least - a[terms.count]), smaller(high, most + a[terms.count])
+    slope = where(least >= 0.0, 1.0, where(most <= 0.0, 0.0, most / (most - least)))
+    gap = 0.5 * larger(larger(-least * slope, most * (1.0 - slope)), 0.0)
+    _combine(terms, count, slope, a, splat(0.0), a, result)
+    result[0] += gap
+    result[terms.count] += gap * (1.0 + 4.0 * ROUNDING) + ROUNDING * abs(result[0])
+
+
+@kernel
+def _refresh_series(operation: int, a: Pointer, series: Pointer, exponents: Pointer) -> None:
+    g = stack(np.float64, _ROOM)
+    for lane in range(LANES):
+        expand(operation, a[0, lane], exponents[0, lane] if operation == tape.POW else 0.5, g)
+        for j in range(ORDER):
+            series[1 + j, lane] = g[j]
+    series[0] = a[0]
+
+
+@kernel
+def _compose(taylor: Models, k: int, degree: int, proved: bool) -> None:
+    """A function of a model: its Taylor polynomial about the constant term, and Lagrange's remainder."""
+    terms, words = taylor.terms, advance(taylor.code.instructions, WORDS * k)
+    operation, count = words[0], terms.up_to[degree]
+    a, result = model(taylor, words[1]), model(taylor, k)
+    argument, known = advance(taylor.ranges, 2 * words[1]), advance(taylor.ranges, 2 * k)
+    exponents = advance(taylor.ranges, 2 * words[2])
+    series = advance(taylor.series, SERIES_ROWS * k)
+    # The passes of one step mostly expand about the same point. A map has just one pass.
+    if degree == 0 or terms.degree < DEGREE or some(series[0] != a[0]):
+        _refresh_series(operation, a, series, exponents)
+    g, offset = advance(series, 1), taylor.scratch
+
+    for i in range(count):
+        offset[i], result[i] = a[i], 0.0
+    offset[0], offset[terms.count], result[terms.count] = 0.0, a[terms.count], 0.0
+    order = DEGREE if proved else degree
+    while order > 0 and not some(g[order] != 0.0):
+        order -= 1
+    result[0] = g[order]
+    for j in range(order - 1, -1, -1):
+        if j == order - 1:
+            _combine(terms, count, g[order], offset, splat(0.0), offset, result)
+        else:
+            _multiply(taylor, count, proved, result, offset, result)
+        result[0] += g[j]
+
+    reach = larger(argument[1] - a[0], a[0] - argument[0])
+    if proved:
+        reach = smaller(reach, magnitude(offset, 1, count) + offset[terms.count]) * (1.0 + SUM_ROUNDING)
+    swing, powers, reach_power = splat(0.0), splat(0.0), reach
+    for j in range(1, ORDER):
+        swing += abs(g[j]) * reach_power
+        powers += reach_power
+        reach_power *= reach
+    width = known[1] - known[0]
+    if not proved:
+        _flatten(terms, count, ~(swing <= 4.0 * width + ROUNDING * abs(g[0])), known, result)
+        return
+    if operation == tape.TANH or operation == tape.ATAN:
+        # Their coefficients come with cancellation, so the error is absolute.
+        swing += 2.0**-6 * powers
+    for lane in range(LANES):
+        exponent = exponents[0, lane] if operation == tape.POW else 0.5
+        offset[0, lane] = last_coefficient_bound(operation, argument[0, lane], argument[1, lane], exponent)
+    result[terms.count] += offset[0] * reach_power + SERIES_ROUNDING * (abs(g[0]) + swing)
+    _flatten(terms, count, ~((argument[0] <= a[0]) & (a[0] <= argument[1])), known, result)
+
+
+@kernel
+def _angle(taylor: Models, k: int, count: int) -> None:
+    """atan2(y, x), from the models of atan(y / x) and atan(x / y)."""
+    terms, words = taylor.terms, advance(taylor.code.instructions, WORDS * k)
+    y, x = advance(taylor.ranges, 2 * words[1]), advance(taylor.ranges, 2 * words[2])
+    flat, steep, result = model(taylor, words[3]), model(taylor, words[4]), model(taylor, k)
+    known = advance(taylor.ranges, 2 * k)
+    x_clearance, y_clearance = larger(x[0], -x[1]), larger(y[0], -y[1])
+    is_flat = x_clearance >= y_clearance
+    side = where(known[0] + known[1] > 0.0, math.pi, -math.pi)
+    for i in range(count):
+        result[i] = where(is_flat, flat[i], -steep[i])
+    result[0] += where(is_flat, where(x[0] > 0.0, 0.0, side), 0.5 * side)
+    result[terms.count] = where(is_flat, flat[terms.count], steep[terms.count]) + 4.0 * ROUNDING
+    smooth = (larger(x_clearance, y_clearance) > 0.0) & (known[1] - known[0] < 6.0)
+    _flatten(terms, count, ~smooth, known, result)
+
+
+@kernel
+def evaluate(taylor: Models, degree: int, proved: bool) -> None:
+    """The state variables' models are given. Only terms up to `degree` are computed; a proof needs all."""
+    terms, instructions = taylor.terms, taylor.code.instructions
+    count, one, zero = terms.up_to[degree], splat(1.0), splat(0.0)
+    for k in range(taylor.size):
+        operation, i, j = instructions[WORDS * k], instructions[WORDS * k + 1], instructions[WORDS * k + 2]
+        a, b, result = model(taylor, i), model(taylor, j), model(taylor, k)
+        first, second = advance(taylor.ranges, 2 * i), advance(taylor.ranges, 2 * j)
+        known = advance(taylor.ranges, 2 * k)
+        if not instructions[WORDS * k + VARIES]:
+            result[0], result[terms.count] = middle_and_radius(known[0], known[1])
+            continue
+        if operation == tape.VARIABLE:
+            continue
+        if operation == tape.ADD or operation == tape.SUB:
+            _combine(terms, count, one, a, one if operation == tape.ADD else -one, b, result)
+        elif operation == tape.NEG:
+            _combine(terms, count, -one, a, zero, a, result)
+        elif operation == tape.SQUARE:
+            _multiply(taylor, count, proved, a, a, result)
+        elif operation == tape.MUL:
+            if not instructions[WORDS * i + VARIES]:
+                _scale(terms, count, a, b, result)
+            elif not instructions[WORDS * j + VARIES]:
+                _scale(terms, count, b, a, result)
+            else:
+                _multiply(taylor, count, proved, a, b, result)
+        elif operation == tape.ABS:
+            _ramp(terms, count, proved, a, first[0], first[1], result)
+            _combine(terms, count, 2.0 * one, result, -one, a, result)
+        elif operation == tape.MIN or operation == tape.MAX:
+            # max(a, b) = b + max(a - b, 0), and min(a, b) = a - max(a - b, 0).
+            _combine(terms, count, one, a, -one, b, result)
+            low, high = first[0] - second[1], first[1] - second[0]
+            _ramp(
+                terms, count, proved, result, low - ROUNDING * abs(low), high + ROUNDING * abs(high), result
+            )
+            is_max = operation == tape.MAX
+            _combine(terms, count, one, b if is_max else a, one if is_max else -one, result, result)
+        elif operation == tape.ATAN2:
+            _angle(taylor, k, count)
+        else:
+            _compose(taylor, k, degree, proved)
+        if proved:
+            # Where the plain interval is the better bound, or the only one.
+            worse = ~(result[terms.count] <= 0.5 * (known[1] - known[0]))
+            _flatten(terms, count, worse | ~(magnitude(result, 0, count) < math.inf), known, result)
