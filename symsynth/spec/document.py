@@ -50,6 +50,8 @@ def _explain(error: Exception, lines: list[str]) -> tuple[int, str]:
         line, remedy = start, "Close the quotes, and use single ones around a backslash"
     elif "simple key" in context:
         line, remedy = start, "Write `key: value`, with a space after the colon"
+    elif "mapping values" in problem:
+        remedy = "Check the indentation, and the colon on the line above; quote text that holds a colon"
     elif "sequence entries are not allowed" in problem:
         remedy = "Write a leading minus with no space after it, or quote the expression"
     return line, f"this is not valid YAML: {shorten(problem, 120)}. {remedy}"
@@ -99,7 +101,7 @@ class _Builder:
                 self.close()
             elif kind is yaml.AliasEvent:
                 self.alias(event.anchor, origin)
-            previous = event
+            previous = event if kind is yaml.ScalarEvent else None
         return self.root
 
     def check_tag(self, tag: str, origin: Origin) -> None:
@@ -120,13 +122,9 @@ class _Builder:
                     f"'{shorten(text)}' lacks its ')': inside [ ] or {{ }}, YAML splits text at each comma. "
                     'Put the whole expression in quotes, as in "max(a, b)"',
                 )
-            node.glued = (
-                type(previous) is yaml.ScalarEvent
-                and previous.end_mark.index + 1 == event.start_mark.index
-                and not previous.style
-                and text[:1].isdigit()
-                and previous.value[-1:].isdigit()
-            )
+            if previous is not None and not previous.style:
+                node.spaced = event.start_mark.index > previous.end_mark.index + 1
+                node.glued = not node.spaced and text[:1].isdigit() and previous.value[-1:].isdigit()
         self.size += len(text) + 1
         if event.anchor is not None:
             self.anchors[event.anchor] = (node, len(text) + 1, 0)
@@ -206,7 +204,7 @@ class _Builder:
             if type(node.value) is not str or len(node.value) > limits.KEY_LENGTH:
                 raise self.error(
                     node.origin,
-                    f"a key must be text, within the limit of {limits.KEY_LENGTH} characters. Write `name: value`",
+                    f"a key must be text, within the limit of {limits.KEY_LENGTH} characters. Write a name",
                 )
             level.key = node
         else:

@@ -19,19 +19,20 @@ DECIMAL_COMMA = "Write a decimal point, as in 0.5, and no commas between thousan
 
 
 class Node:
-    """`value` is the text as typed, a list of nodes or a dict of nodes. Aliases share nodes: never change one.
+    """`value` is the text as typed, or a list or dict of nodes. Aliases share nodes: never change one.
 
-    `plain` is false for quoted text. `glued` marks digits that follow other digits and a comma, as in 0,5.
+    `plain` is false for quoted text. Within brackets, `glued` marks digits that follow other digits and a
+    comma, as in 0,5, and `spaced` marks text with a space beside the comma before it.
     """
 
-    __slots__ = ("glued", "key_origins", "origin", "plain", "value")
+    __slots__ = ("glued", "key_origins", "origin", "plain", "spaced", "value")
     key_origins: dict[str, Origin]
 
     def __init__(self, value: Any, origin: Origin, plain: bool = True) -> None:
         self.value = value
         self.origin = origin
         self.plain = plain
-        self.glued = False
+        self.glued = self.spaced = False
         if type(value) is dict:
             self.key_origins = {}
 

@@ -108,10 +108,7 @@ def _listed_values(field: Field, scope: Scope) -> list[float]:
         )
     # [0,1,2] is three values, but [0,5, 1,5] is likely to mean two.
     glued = [item.node.glued for item in items[1:]]
-    spaced_out = [
-        not item.node.glued and item.is_text and item.node.value[:1].isdigit() for item in items[1:]
-    ]
-    if any(glued) and any(spaced_out):
+    if any(glued) and not any(map(all, zip(glued, glued[1:]))) and any(item.node.spaced for item in items):
         raise field.error(f"this seems to hold a decimal comma. {DECIMAL_COMMA}, or a space after each comma")
     values: dict[float, None] = {}
     for item in items:

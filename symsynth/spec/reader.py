@@ -11,6 +11,8 @@ from typing import Any
 
 from symsynth.errors import InputError
 from symsynth.spec import effects, limits
+from symsynth.spec.cost_probe import check_costs
+from symsynth.spec.coverage import check_coverage
 from symsynth.spec.document import load
 from symsynth.spec.fields import Field, Node, shorten
 from symsynth.spec.graph_reader import read_graph
@@ -130,7 +132,9 @@ def _grid_problem(root: Field, top: Mapping[str, Field], text: str, description:
         for reader in readers:
             effects.check_stage(reader, grid_scope)
         effects.check_defaults(layer, readers)
-    effects.check_definitions(names | layer.names, [*(reader.scope for reader in readers)])
+    effects.check_definitions(names | layer.names, [*(reader.scope for reader in readers), grid_scope])
+    check_coverage(problem)
+    check_costs(problem)
     return problem
 
 

@@ -41,7 +41,7 @@ class Definition:
 
 def declare(kind: str, field: Field | None, *taken: Mapping[str, Definition]) -> dict[str, Definition]:
     """The names that a mapping defines, which must be new to `taken`."""
-    found = {}
+    found: dict[str, Definition] = {}
     for name, entry in (field.entries("a mapping from names, as in {name: ...}") if field else {}).items():
         if not is_name(name):
             remedy = "Put a space after the colon" if ":" in name else "Use letters, digits and _"

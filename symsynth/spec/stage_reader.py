@@ -52,7 +52,7 @@ class StageReader:
         forms = [key for layer in layers for key in ("ode", "map") if key in layer.dynamics]
         if not forms:
             raise self.keys.get("dynamics", layers[-1].field).error(
-                "the dynamics are missing. Give `dynamics.ode` or `dynamics.map`, with an entry for each state"
+                "the dynamics are missing. Give `dynamics.ode` or `dynamics.map`, with a line for each state"
             )
         self.form = forms[-1]
         definitions = dict(names)
