@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 from symsynth.cli.output import JSON_OWED
-from symsynth.errors import InputError
+from symsynth.errors import InputError, SymsynthError
 from symsynth.runtime.limits import DEFAULT_RAM_LIMIT, memory_limit
 
 MAX_THREADS = 4096
@@ -26,6 +28,13 @@ def parsed_by(parse: Callable[[str], Any]) -> Callback:
             raise InputError(f"{flag.opts[-1]}: {error}") from None
 
     return convert
+
+
+def output_path(text: str) -> Path:
+    """Path would drop the slash that says the user means a folder."""
+    if text.endswith(os.sep):
+        raise SymsynthError(f"cannot write {text}: it is a folder. Give the name of a file.")
+    return Path(text)
 
 
 def _owe_json(context: click.Context, flag: click.Parameter, wanted: bool) -> bool:

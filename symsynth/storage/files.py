@@ -30,11 +30,14 @@ _ORIGINS = {
 _DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, OverflowError)
 
 
-def open_file(path: str | os.PathLike[str], kind: str | None = None) -> h5py.File:
+def open_file(
+    path: str | os.PathLike[str], kind: str | None = None, cache_bytes: int | None = None
+) -> h5py.File:
     """Open a file for reading. With no `kind`, any of the three will do."""
     _check_signature(path, kind)
     try:
-        file = h5py.File(path, "r", locking=False)  # Locks fail on Lustre, and no file changes in place.
+        # Locks fail on Lustre, and no file changes while it is read.
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=cache_bytes)
     except _DAMAGE as error:
         state = "truncated" if "truncated" in str(error) or os.path.getsize(path) < 96 else "damaged"
         raise InputError(f"{path}: the file is {state}. Copy it again, or make it anew.") from error

@@ -1,0 +1,84 @@
+"""A solve's summary in words, from the object that --json prints."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from symsynth.cli.output import format_duration, format_size
+
+MOST_LABELS = 12
+
+
+def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    if summary["start_value"] is not None:
+        rows.append(("start value", f"{float(summary['start_value']):.7g}"))
+    for stage in summary["stages"]:
+        label = f"stage {stage['name']}" if len(summary["stages"]) > 1 else "winning"
+        rows.append((label, _stage_text(stage, summary["cells"])))
+    phases = [
+        f"{name} {format_duration(spent)}" for name, spent in summary["phases"].items() if spent >= 0.005
+    ]
+    rows.append(("time", f"{format_duration(summary['seconds'])} ({', '.join(phases)})"))
+    if summary["resumes"]:
+        earlier = format_duration(summary["earlier_seconds"])
+        rows.append(("resumed", f"after {earlier} in {counted(summary['resumes'], 'earlier run')}"))
+    threads, memory = counted(summary["threads"], "thread"), format_size(summary["peak_memory"])
+    if len(summary["ranks"]) > 1:
+        busy = [rank["busy_seconds"] for rank in summary["ranks"]]
+        halo = format_size(sum(rank["halo_bytes"] for rank in summary["ranks"]))
+        spread = f"{format_duration(min(busy))} to {format_duration(max(busy))}"
+        rows.append(("ranks", f"{len(busy)} of {threads} each, busy for {spread}; {halo} of halo sent"))
+        memory += " on the largest rank"
+    else:
+        memory += f" with {threads}"
+    rows.append(("peak memory", f"{memory} (limit {format_size(summary['ram_limit'])})"))
+    if any(summary["chunks"].values()):
+        rows.append(
+            ("box chunks", ", ".join(f"{count:,} {name}" for name, count in summary["chunks"].items()))
+        )
+    return rows
+
+
+def unenclosed_warning(stages: list[str], unenclosed: int, boxes: int) -> str:
+    return (
+        f"stage {', '.join(stages)}: {unenclosed:,} of {boxes:,} boxes have no enclosure, so those inputs "
+        "are not used in those cells. Look for a pole, a root of a negative number or a blow-up."
+    )
+
+
+def cycle_message(stage: dict[str, Any]) -> str:
+    cycle = stage["cycle"]
+    if isinstance(cycle, dict):
+        place = "within " + ", ".join(
+            f"{name} in [{low:.6g}, {high:.6g}]" for name, (low, high) in cycle.items()
+        )
+    elif cycle:
+        more = f" and {len(cycle) - MOST_LABELS:,} more" if len(cycle) > MOST_LABELS else ""
+        place = f"on the states {', '.join(cycle[:MOST_LABELS])}{more}"
+    else:
+        place = "in a later stage"
+    return (
+        f"Stage {stage['name']}: the cost is unbounded below on {counted(stage['unbounded_cells'], 'cell')}. "
+        f"A negative cycle lies {place}."
+    )
+
+
+def chunks_text(part: dict[str, Any]) -> str:
+    total = counted(part["chunks_in_all"], "chunk")
+    return total if part["chunks"] == part["chunks_in_all"] else f"{part['chunks']:,} of {total}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _stage_text(stage: dict[str, Any], cells: int) -> str:
+    parts = [f"{stage['winning_cells']:,} of {counted(cells, 'cell')} ({stage['winning_cells'] / cells:.1%})"]
+    if stage["kernel_cells"] is not None:
+        parts.append(f"{stage['kernel_cells']:,} in the kernel")
+    parts.append(f"{stage['target_cells']:,} may hand over")
+    if stage["unbounded_cells"]:
+        parts.append(f"{stage['unbounded_cells']:,} at -inf")
+    parts.append(counted(stage["rounds"], "round") + (", with an escape" if stage["escape"] else ""))
+    return ", ".join(parts)

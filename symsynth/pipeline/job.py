@@ -1,0 +1,124 @@
+"""What every step of a solve works with: the settings, the machine, and the line to the user."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from symsynth.runtime.interrupt import Interrupt
+from symsynth.runtime.limits import memory_limit, usable_cpus
+from symsynth.runtime.memory import Budget
+from symsynth.runtime.ranks import Ranks, Solo
+from symsynth.runtime.workers import Workers
+
+# Kept free of cached boxes, for the chunks that are on their way to or from a file.
+RESERVE_BYTES = 20_000_000
+RESERVE_PER_THREAD = 3_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve. None of it changes the values. Times are in seconds; `ram_limit` is per process."""
+
+    threads: int | None = None
+    ram_limit: str | int | None = None
+    abstractions: Sequence[str | os.PathLike[str]] = ()
+    resume: bool = False
+    checkpoint_every: float = 600.0
+    time_limit: float | None = None
+
+
+class Reporter:
+    """Hears how the work goes, on the first rank. This one passes on warnings and is otherwise silent."""
+
+    def note(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)
+
+    def working(self, stage: str, task: str, fraction: float | None, memory: int) -> None:
+        pass
+
+    def round_done(self, stage: str, kind: str, number: int, frontier: int, won: int, memory: int) -> None:
+        pass
+
+
+class StopRequested(Exception):
+    """Raised on all ranks at once, so that they can write a checkpoint together."""
+
+
+@dataclass(frozen=True)
+class Poll:
+    """What the ranks have agreed. `memory` is the resident size of the largest."""
+
+    stop: bool
+    checkpoint_due: bool
+    memory: int
+
+
+class Job:
+    def __init__(
+        self,
+        settings: Settings,
+        ranks: Ranks | None = None,
+        reporter: Reporter | None = None,
+        interrupt: Interrupt | None = None,
+    ) -> None:
+        self.settings = settings
+        self.ranks = ranks or Solo()
+        self.reporter = reporter if reporter and self.ranks.rank == 0 else Reporter()
+        self.interrupt = interrupt or Interrupt()
+        self.workers = Workers(settings.threads or usable_cpus())
+        reserve = RESERVE_BYTES + RESERVE_PER_THREAD * self.workers.threads
+        self.budget = Budget(memory_limit(settings.ram_limit), reserve)
+        self.phase_seconds: dict[str, float] = defaultdict(float)
+        self._last_checkpoint = time.monotonic()
+        self._unsent: list[str] = []
+        self._warned: set[str] = set()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.interrupt.started
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        began = time.monotonic()
+        try:
+            yield
+        finally:
+            self.phase_seconds[name] += time.monotonic() - began
+
+    def warn(self, message: str) -> None:
+        """From any thread of any rank. The user hears of it once, at the next poll."""
+        self._unsent.append(message)
+
+    def poll(self) -> Poll:
+        """Collective."""
+        unsent = [self._unsent.pop(0) for _ in range(len(self._unsent))]
+        due = time.monotonic() - self._last_checkpoint >= self.settings.checkpoint_every
+        own = (self.interrupt.reason, due, self.budget.resident(), unsent)
+        reasons, dues, memories, messages = zip(*self.ranks.gather_all(own))
+        for message in (message for sent in messages for message in sent):
+            if message not in self._warned and self.ranks.rank == 0:
+                self._warned.add(message)
+                self.reporter.warn(message)
+        reason = next(filter(None, reasons), None)
+        if reason:
+            self.interrupt.request(reason)
+        return Poll(bool(reason), dues[0], max(memories))
+
+    def tick(self, stage: str, task: str, fraction: float | None = None) -> None:
+        """Collective. Shows progress, and ends work that leaves nothing worth saving if asked to stop."""
+        poll = self.poll()
+        if poll.stop:
+            raise StopRequested
+        self.reporter.working(stage, task, fraction, poll.memory)
+
+    def checkpoint_done(self) -> None:
+        self._last_checkpoint = time.monotonic()

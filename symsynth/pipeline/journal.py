@@ -1,0 +1,91 @@
+"""The record of a solve so far. All ranks keep the same one, and a checkpoint carries it over.
+
+A solve is a series of passes, each a fixed point of its own: "hold" finds the kernel of `stay`, "value"
+the optimal policy, and "escape" a policy that cannot circle.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from symsynth.storage.checkpoint import Progress
+from symsynth.storage.fingerprint import Facts
+
+PASSES = ("hold", "value", "escape")
+ROUND_COLUMNS = {
+    "seconds": np.float64,
+    "memory": np.int64,
+    "frontier": np.int64,
+    "won": np.int64,
+    "pass": np.int8,
+}
+
+
+@dataclass
+class Pass:
+    """How a pass ended. `cycle` is a range of cells per axis, or for a graph a list of states."""
+
+    won: int
+    target: int
+    unbounded: int = 0
+    needs_escape: bool = False
+    cycle: list[Any] | None = None
+
+
+@dataclass
+class StageLog:
+    passes: dict[str, Pass] = field(default_factory=dict)
+    rounds: list[tuple[float, ...]] = field(default_factory=list)
+    boxes: int = 0
+    unenclosed: int = 0
+
+    def columns(self) -> dict[str, np.ndarray]:
+        rows = self.rows()
+        return {name: rows[:, k].astype(dtype) for k, (name, dtype) in enumerate(ROUND_COLUMNS.items())}
+
+    def rows(self) -> np.ndarray:
+        return np.array(self.rounds, np.float64).reshape(-1, len(ROUND_COLUMNS))
+
+
+@dataclass
+class Journal:
+    """`under_way` says which pass the checkpoint's tables belong to, and how they were computed."""
+
+    stages: dict[str, StageLog]
+    earlier_seconds: float = 0.0
+    resumes: int = 0
+    under_way: dict[str, Any] | None = None
+
+    def to_progress(self, facts: Facts, seconds: float, under_way: dict[str, Any] | None) -> Progress:
+        stages = {
+            name: {
+                "passes": {kind: asdict(done) for kind, done in log.passes.items()},
+                "boxes": log.boxes,
+                "unenclosed": log.unenclosed,
+            }
+            for name, log in self.stages.items()
+        }
+        plain = {
+            "stages": stages,
+            "seconds": self.earlier_seconds + seconds,
+            "resumes": self.resumes,
+            "under_way": under_way,
+        }
+        return Progress(facts, plain, {name: log.rows() for name, log in self.stages.items()})
+
+    @staticmethod
+    def from_progress(progress: Progress) -> Journal:
+        plain = progress.journal
+        stages = {
+            name: StageLog(
+                {kind: Pass(**done) for kind, done in log["passes"].items()},
+                list(map(tuple, progress.rounds[name].tolist())),
+                log["boxes"],
+                log["unenclosed"],
+            )
+            for name, log in plain["stages"].items()
+        }
+        return Journal(stages, plain["seconds"], plain["resumes"] + 1, plain["under_way"])

@@ -1,0 +1,84 @@
+"""Which abstraction files serve which stages."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from symsynth.abstraction.plan import Plan
+from symsynth.errors import InputError
+from symsynth.pipeline.job import Job
+from symsynth.spec.problem import Problem
+from symsynth.storage.abstraction import StoredBoxes, open_abstraction
+from symsynth.storage.fingerprint import Facts, abstraction_facts, differences, in_words
+
+ReadChunk = Callable[[int], bytes | None]
+
+
+@contextlib.contextmanager
+def stored_chunks(problem: Problem, plans: dict[str, Plan], job: Job) -> Iterator[dict[str, ReadChunk]]:
+    """A reader for each stage that the files have boxes for."""
+    wanted = {stage.name: abstraction_facts(problem, stage) for stage in problem.stages}
+    with contextlib.ExitStack() as stack:
+        files = [stack.enter_context(open_abstraction(Path(path))) for path in job.settings.abstractions]
+        matches = {
+            name: [boxes for file in files for boxes in file if not differences(boxes.record.facts, facts)]
+            for name, facts in wanted.items()
+        }
+        for file in files:
+            _check_fit(file, wanted, matches)
+        readers = {}
+        for name, found in matches.items():
+            if usable := [boxes for boxes in found if _same_layout(boxes, plans[name], job)]:
+                readers[name] = _reader(usable, job)
+        yield readers
+
+
+def _check_fit(
+    file: list[StoredBoxes], wanted: dict[str, Facts], matches: dict[str, list[StoredBoxes]]
+) -> None:
+    """A file may have more stages than the problem or fewer, but not other dynamics in place of a stage's."""
+    unused = [boxes for boxes in file if not any(boxes in found for found in matches.values())]
+    unserved = [name for name, found in matches.items() if not found]
+    if len(unused) < len(file) and not (unused and unserved):
+        return
+    pairs = [
+        (differences(boxes.record.facts, wanted[name]), name)
+        for boxes in unused
+        for name in unserved or wanted
+    ]
+    found, name = min(pairs, key=lambda pair: len(pair[0]))
+    where = f" in stage {name!r}" if len(wanted) > 1 else ""
+    raise InputError(
+        f"{file[0].path}: this abstraction was made for another grid, other inputs or other dynamics. "
+        f"What differs{where}: {in_words(found)}. Run `symsynth abstract` again, or leave out --abstraction."
+    )
+
+
+def _same_layout(boxes: StoredBoxes, plan: Plan, job: Job) -> bool:
+    if boxes.record.layout == json.loads(json.dumps(plan.layout())):
+        return True
+    if bool(boxes.record.waypoints) != bool(plan.waypoints):
+        cause = f"was made {'without' if plan.waypoints else 'with'} avoid_between_samples"
+    else:
+        cause = "has its boxes laid out for another release of symsynth"
+    job.warn(f"{boxes.path} {cause}, so the boxes are computed anew. Run `symsynth abstract` again.")
+    return False
+
+
+def _reader(parts: Sequence[StoredBoxes], job: Job) -> ReadChunk:
+    def read(number: int) -> bytes | None:
+        for boxes in parts:
+            try:
+                if (data := boxes.read(number)) is not None:
+                    return data
+            except ValueError:
+                job.warn(
+                    f"{boxes.path} is damaged: chunks that fail their checksum are computed anew. "
+                    "Run `symsynth abstract` again."
+                )
+        return None
+
+    return read

@@ -1,0 +1,79 @@
+"""The result file while it is being written.
+
+Each finished table goes straight in and leaves memory. The first rank alone writes, and keeps the file
+closed in between, so that any rank can read what is there. Methods that write are collective.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from symsynth.errors import SymsynthError
+from symsynth.runtime.atomic import replacing
+from symsynth.runtime.ranks import Ranks
+from symsynth.runtime.workers import Workers
+from symsynth.spec.problem import GraphProblem, Problem
+from symsynth.storage.files import Writer
+from symsynth.storage.header import write_array, write_problem
+from symsynth.storage.tables import Table, TableReader, write_table
+
+
+def table_path(stage: str, name: str) -> str:
+    return f"stages/{stage}/{name}"
+
+
+class Draft:
+    def __init__(self, path: Path, workers: Workers, ranks: Ranks) -> None:
+        self.path = path
+        self._workers = workers
+        self._ranks = ranks
+
+    @contextlib.contextmanager
+    def writing(self, kind: str | None = None) -> Iterator[Writer | None]:
+        with self._ranks.together(), contextlib.ExitStack() as stack:
+            yield stack.enter_context(Writer(self.path, kind)) if self._ranks.rank == 0 else None
+
+    def reader(self) -> TableReader:
+        return TableReader(self.path, "result")
+
+    def add(self, tables: Sequence[Table]) -> None:
+        with self.writing() as writer:
+            for table in tables:
+                write_table(writer, table, self._workers, self._ranks)
+
+    def seal(self, status: str, summary: str, rounds: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+        with self.writing() as writer:
+            if writer:
+                writer.file.attrs["status"] = status
+                writer.file["summary"] = summary
+                for stage, columns in rounds.items():
+                    for name, column in columns.items():
+                        write_array(writer.file, f"rounds/{stage}/{name}", column)
+
+
+@contextlib.contextmanager
+def drafting(
+    output: Path, problem: Problem | GraphProblem, workers: Workers, ranks: Ranks
+) -> Iterator[Draft]:
+    """A draft that becomes `output` if the block succeeds on every rank."""
+    with ranks.together(), contextlib.ExitStack() as stack:
+        path = stack.enter_context(replacing(output)) if ranks.rank == 0 else output
+        draft = Draft(ranks.gather_all(path)[0], workers, ranks)
+        with draft.writing("result") as writer:
+            if writer:
+                write_problem(writer.file, problem)
+                stages = writer.file.create_group("stages", track_order=True)
+                for name in (
+                    [stage.name for stage in problem.stages] if isinstance(problem, Problem) else ["main"]
+                ):
+                    stages.create_group(name)
+        with ranks.together():
+            if not draft.path.exists():
+                raise SymsynthError(
+                    f"{output}: rank {ranks.rank} cannot see this folder. Write to one that all nodes share."
+                )
+        yield draft

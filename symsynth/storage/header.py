@@ -1,0 +1,52 @@
+"""The datasets that say which problem a file is for."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import h5py
+import numpy as np
+
+from symsynth.spec.problem import GraphProblem, Problem
+from symsynth.storage import deflate
+from symsynth.storage.files import text_of
+
+
+def write_problem(file: h5py.File, problem: Problem | GraphProblem) -> None:
+    file["spec"] = problem.text
+    if isinstance(problem, GraphProblem):
+        write_labels(file, "states", problem.states)
+        write_labels(file, "inputs", problem.inputs)
+        return
+    axes = problem.grid.axes
+    write_array(file, "grid/lower", np.array([axis.lower for axis in axes], np.float64))
+    write_array(file, "grid/upper", np.array([axis.upper for axis in axes], np.float64))
+    write_array(file, "grid/cells", np.array(problem.grid.shape, np.int64))
+    write_array(file, "grid/periodic", np.array([axis.periodic for axis in axes], bool))
+    write_labels(file, "grid/names", problem.grid.names)
+    write_array(file, "inputs", problem.inputs)
+    file["inputs"].attrs["names"] = np.array(problem.input_names, h5py.string_dtype())
+
+
+def write_labels(group: h5py.Group, name: str, labels: tuple[str, ...]) -> None:
+    group.create_dataset(name, data=np.array(labels, h5py.string_dtype()))
+
+
+def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
+    """A small array, with a checksum."""
+    group.create_dataset(name, data=array, **({"fletcher32": True} if array.size else {}))
+
+
+def write_record(group: h5py.Group, name: str, record: Any) -> None:
+    """JSON text that the program acts on. HDF5 keeps no checksum for text, so this adds one."""
+    text = json.dumps(record)
+    group[name] = text
+    group[name].attrs["crc32"] = deflate.checksum(text.encode())
+
+
+def read_record(group: h5py.Group, name: str) -> Any:
+    text = text_of(group[name][()])
+    if deflate.checksum(text.encode()) != group[name].attrs["crc32"]:
+        raise ValueError(f"{group[name].name} fails its checksum")
+    return json.loads(text)
