@@ -16,6 +16,7 @@ from symsynth.spec.text import first_unprintable
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map", "merge")}
+_TOO_DEEP = f"the nesting is deeper than the limit of {limits.NESTING}. Flatten it"
 
 
 def load(text: str, source: str, origin: str | None = None) -> Node | None:
@@ -43,6 +44,8 @@ def _explain(error: Exception, lines: list[str]) -> tuple[int, str]:
     line, start = numbers[0], numbers[-1]
     if re.match(r" *\t", lines[line - 1]):
         return line, "a tab indents this line, which YAML forbids. Indent with spaces"
+    if "nesting" in problem:
+        return line, _TOO_DEEP
     remedy = "Check the indentation and the space after each colon, and quote text that starts with a symbol"
     if "flow" in context:
         line, remedy = start, f"Check the commas and the closing bracket, from here to line {line}"
@@ -141,7 +144,7 @@ class _Builder:
 
     def check_depth(self, height: int, origin: Origin) -> None:
         if len(self.stack) + height > limits.NESTING:
-            raise self.error(origin, f"the nesting is deeper than the limit of {limits.NESTING}. Flatten it")
+            raise self.error(origin, _TOO_DEEP)
 
     def close(self) -> None:
         done = self.stack.pop()
