@@ -28,12 +28,18 @@ def _typical(figures: np.ndarray) -> np.ndarray:
     return np.ldexp(np.round(mantissa * 64) / 64, exponent)
 
 
-def estimate_motion(grid: Grid, inputs: np.ndarray, dynamics: Dynamics) -> Motion:
-    axes = grid.axes
-    # An even spread that follows the names, so that it does not depend on the order of the states.
+def sample_states(grid: Grid) -> list[np.ndarray]:
+    """An even spread that follows the names, so that it does not depend on the order of the states."""
     strides = dict(zip(sorted(grid.names), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])))
-    states = [a.lower + a.span * (np.arange(1, _STATES + 1) * strides[a.name] % 1) for a in axes]
-    chosen = inputs[np.linspace(0, len(inputs) - 1, min(len(inputs), _INPUTS)).astype(int)]
+    return [a.lower + a.span * (np.arange(1, _STATES + 1) * strides[a.name] % 1) for a in grid.axes]
+
+
+def sample_inputs(inputs: np.ndarray) -> np.ndarray:
+    return inputs[np.linspace(0, len(inputs) - 1, min(len(inputs), _INPUTS)).astype(int)]
+
+
+def estimate_motion(grid: Grid, inputs: np.ndarray, dynamics: Dynamics) -> Motion:
+    axes, states, chosen = grid.axes, sample_states(grid), sample_inputs(inputs)
     evaluate = Evaluator(dynamics.equations)
 
     def moves(at: list[np.ndarray]) -> np.ndarray:

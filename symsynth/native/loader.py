@@ -25,7 +25,14 @@ from symsynth.native.frame import Frame
 ENTRY = "symsynth_kernel"
 _ROOT = Path(__file__).parents[2]
 # Kernels that share code are compiled together; groups are compiled side by side.
-_GROUPS = (("symsynth.reach.interval_kernel:evaluate_all:float32",),)
+_GROUPS = (
+    (
+        "symsynth.abstraction.build_kernel:build:float32",
+        "symsynth.reach.interval_kernel:evaluate_all:float32",
+        "symsynth.solver.survey_kernel:survey:float32",
+    ),
+    ("symsynth.solver.sweep_kernel:sweep:float32",),
+)
 
 _lock = threading.RLock()
 _objects: dict[str, bytes] = {}

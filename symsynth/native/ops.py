@@ -129,7 +129,8 @@ def _atomic(operation: str) -> Any:
     @intrinsic
     def update(typing: Any, items: Any, index: Any, value: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.atomic_rmw(operation, builder.gep(args[0], [args[1]]), args[2], "seq_cst")
+            name = "fmin" if operation == "min" and isinstance(items.dtype, types.Float) else operation
+            return builder.atomic_rmw(name, builder.gep(args[0], [args[1]]), args[2], "seq_cst")
 
         return items.dtype(items, types.int64, items.dtype), build
 
@@ -137,25 +138,29 @@ def _atomic(operation: str) -> Any:
 
 
 # Each takes (items, index, value) and returns the item as it was.
-atomic_add, atomic_swap, atomic_min = _atomic("add"), _atomic("xchg"), _atomic("fmin")
+atomic_add, atomic_swap, atomic_min = _atomic("add"), _atomic("xchg"), _atomic("min")
+
+
+@intrinsic
+def peek(typing: Any, items: Any, index: Any) -> Any:
+    """An item that another thread may be writing, read afresh."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(builder.gep(args[0], [args[1]]), "monotonic", items.dtype.bitwidth // 8)
+
+    return items.dtype(items, types.int64), build
+
+
+@intrinsic
+def as_item(typing: Any, items: Any, value: Any) -> Any:
+    """A number as the type that a pointer points to."""
+    return items.dtype(items, items.dtype), lambda context, builder, signature, args: args[1]
 
 
 @intrinsic
 def fence(typing: Any) -> Any:
     """Earlier stores are seen by all threads before any later load happens."""
     return types.none(), lambda context, builder, *_: builder.fence("seq_cst") and context.get_dummy_value()
-
-
-@intrinsic
-def round_upward(typing: Any, upward: Any) -> Any:
-    """Makes this thread's arithmetic round up, or to nearest again."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        mode = builder.select(args[0], ir.IntType(32)(2), ir.IntType(32)(1))
-        call_llvm(builder, "llvm.set.rounding", ir.VoidType(), [mode])
-        return context.get_dummy_value()
-
-    return types.none(types.boolean), build
 
 
 def _unary(name: str) -> Any:

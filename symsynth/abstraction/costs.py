@@ -1,0 +1,78 @@
+"""Costs on cells, and the number format of the values."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symsynth.abstraction.motion import sample_inputs, sample_states
+from symsynth.reach.algebra import ZERO, split_sum
+from symsynth.spec.expr import Evaluator, Expr
+from symsynth.spec.problem import Problem
+
+
+@dataclass(frozen=True)
+class CostTerms:
+    """A cost as a sum: of the state alone, of the input alone (constants too), and the rest."""
+
+    state: Expr
+    input: Expr
+    mixed: Expr
+
+
+def split_cost(cost: Expr) -> CostTerms:
+    def kind(term: Expr) -> str:
+        used = {kind for kind, _ in term.uses}
+        return "input" if used <= {"input"} else "state" if used == {"state"} else "mixed"
+
+    parts = split_sum(cost, kind)
+    return CostTerms(*(parts.get(name, ZERO) for name in ("state", "input", "mixed")))
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """Costs round up to multiples of `quantum`, so that sums of usual length are exact.
+
+    Paths of equal cost then tie, instead of improving on each other by a last bit. Longer sums round up.
+    """
+
+    dtype: np.dtype
+    quantum: float
+    step: float = 0.0  # the size of a usual running cost
+
+
+def number_format(problem: Problem) -> NumberFormat:
+    """float32 where that keeps whole numbers exact, and the rounding of a step's cost below about 0.1%."""
+    states, inputs = sample_states(problem.grid), sample_inputs(problem.inputs)
+
+    def sizes(costs: list[Expr]) -> np.ndarray:
+        values = Evaluator(costs)(state=states, input=inputs.T[..., None], next=states)
+        found = np.abs(np.concatenate([[0.0], *(np.ravel(value) for value in values)]))
+        return np.sort(found[np.isfinite(found) & (found > 0)])
+
+    running = sizes([case.cost for stage in problem.stages for case in stage.running_cost])
+    terminal = sizes([problem.terminal_cost] if problem.terminal_cost else [])
+    steps = sum(problem.grid.shape) * len(problem.stages)
+    step, end = (float(each[len(each) // 2]) if len(each) else 0.0 for each in (running, terminal))
+    usual = end + steps * step or 1.0
+    most = float(terminal.max(initial=0.0)) + steps * float(running.max(initial=0.0))
+    if not (running % 1).any() and not (terminal % 1).any():
+        single = most <= 2**23
+    else:
+        single = usual <= 2**15 * (step or usual) and usual > 1e-20 and most < 1e30
+    exponent = math.frexp(min(usual, 1e300))[1] - (24 if single else 50)
+    return NumberFormat(
+        np.dtype(np.float32 if single else np.float64), 2.0 ** min(0, max(exponent, -1000)), step
+    )
+
+
+def rounded_up(costs: np.ndarray, number: NumberFormat) -> np.ndarray:
+    """Upper bounds as values; NaN, an undefined cost, becomes +inf. Tiny costs keep their own precision."""
+    with np.errstate(all="ignore"):
+        steps = costs / number.quantum
+        costs = np.where((abs(steps) >= 1024) & (abs(steps) < 2**52), np.ceil(steps) * number.quantum, costs)
+        near = costs.astype(number.dtype)
+        bound = np.where(near < costs, np.nextafter(near, number.dtype.type(np.inf)), near)
+    return np.where(np.isnan(costs), np.inf, bound + 0).astype(number.dtype)
