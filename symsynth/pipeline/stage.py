@@ -59,7 +59,7 @@ class StageSolver:
         job, name = self._job, self._stage.name
         self._between_passes("abstraction")
         with job.phase("abstraction"):
-            source = BoxSource(self._plan, job.workers, job.budget, stored, job.warn)
+            source = BoxSource(self._plan, job.workers, job.budget, stored)
             game = GridGame(
                 self._problem, self._stage, source, job.workers, job.ranks,
                 lambda done, total: job.tick(name, "abstraction", done / max(total, 1)),
