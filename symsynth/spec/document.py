@@ -190,6 +190,13 @@ class _Builder:
             self.stack[-1].height = height + 1
         self.add(node)
 
+    def check_long_list(self) -> None:
+        """Too many input values are refused now, without parsing the rest of them."""
+        if [level.key and level.key.value for level in self.stack][::2] == ["inputs", "values"]:
+            raise self.error(
+                self.stack[-1].node.origin, f"the values are past the limit of {limits.INPUTS:,}. List fewer"
+            )
+
     def add(self, node: Node) -> None:
         if not self.stack:
             if self.root is None or self.root.value == "":
@@ -203,6 +210,8 @@ class _Builder:
         content, key = level.node.value, level.key
         if type(content) is list:
             content.append(node)
+            if len(content) == limits.INPUTS + 1:
+                self.check_long_list()
         elif key is None:
             if type(node.value) is not str or len(node.value) > limits.KEY_LENGTH:
                 raise self.error(

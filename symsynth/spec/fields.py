@@ -60,6 +60,10 @@ def suggest(word: str, choices: Iterable[str], otherwise: str) -> str:
     return f"Did you mean '{shorten(folded[nearest[0]])}'?" if nearest else otherwise
 
 
+def has_control(text: str) -> bool:
+    return not text.isprintable() and any(unicodedata.category(letter) == "Cc" for letter in text)
+
+
 def listing(names: Iterable[str]) -> str:
     shown = [shorten(name) for name in islice(names, 16)]
     return ", ".join(shown[:15] + ["..."] * len(shown[15:]))

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from symsynth.spec.fields import Field, listing, shorten, suggest
+from symsynth.spec.fields import Field, has_control, listing, shorten, suggest
 from symsynth.spec.problem import GraphProblem
 from symsynth.spec.scope import Scope
 
@@ -68,7 +68,7 @@ def _labels(field: Field) -> dict[str, int]:
         label = item.text("a label")
         if label in labels:
             raise item.error(f"the label '{shorten(label)}' is repeated. Remove one")
-        if not label.isprintable():
+        if has_control(label):
             raise item.error(f"the label '{shorten(label)}' has a control character. Remove it")
         labels[label] = len(labels)
     if not labels:

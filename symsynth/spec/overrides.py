@@ -8,8 +8,8 @@ import unicodedata
 from symsynth.errors import InputError
 from symsynth.spec import limits
 from symsynth.spec.document import load
-from symsynth.spec.fields import Node, listing, shorten, suggest
-from symsynth.spec.text import clean
+from symsynth.spec.fields import Node, has_control, listing, shorten, suggest
+from symsynth.spec.text import clean, first_unprintable
 
 _STEP = re.compile(r'\.(?:"([^"]+)"|([^.\[\]="]+))|\[([^\[\]=]+)\]')
 
@@ -46,11 +46,13 @@ def apply_override(root: Node, override: str) -> Node:
 
 
 def _split(override: str, origin: str) -> tuple[list[str], str]:
+    if unprintable := first_unprintable(override):
+        raise InputError(f"{origin}: the character {unprintable[1]} is not text. Remove it")
     text, at, steps = f".{override}", 0, []
     while step := _STEP.match(text, at):
         steps.append(step[1] or (step[2] or step[3]).strip())
         at = step.end()
-    if text[at : at + 1] != "=" or not steps or not all(step and step.isprintable() for step in steps):
+    if text[at : at + 1] != "=" or not steps or not all(step and not has_control(step) for step in steps):
         raise InputError(f"{origin}: this is not PATH=VALUE. Write it like --set states.x.cells=100")
     if len(steps) > limits.NESTING or max(map(len, steps)) > limits.KEY_LENGTH:
         raise InputError(f"{origin}: the path is past the limit on nesting or on a key's length. Shorten it")

@@ -14,7 +14,7 @@ from symsynth.spec import effects, limits
 from symsynth.spec.cost_probe import check_costs
 from symsynth.spec.coverage import check_coverage
 from symsynth.spec.document import load
-from symsynth.spec.fields import Field, Node, shorten
+from symsynth.spec.fields import Field, Node, has_control, shorten
 from symsynth.spec.graph_reader import read_graph
 from symsynth.spec.grid_reader import read_grid, read_inputs, read_start
 from symsynth.spec.overrides import apply_override
@@ -151,7 +151,7 @@ def _stage_layers(top: Layer, names: Mapping[str, Definition]) -> dict[str, list
     for item in items:
         keys = item.record("a stage with a `name`", STAGE_KEYS, ("name",), homes)
         name = keys["name"].text("a name")
-        if "/" in name or name in (".", "..") or not name.isprintable() or len(name) > limits.KEY_LENGTH:
+        if "/" in name or name in (".", "..") or has_control(name) or len(name) > limits.KEY_LENGTH:
             raise keys["name"].error(
                 f"'{shorten(name)}' cannot name a group in the result: HDF5 would read it as a path, "
                 "or cut it short. Choose a short name without '/'"

@@ -75,6 +75,9 @@ def clean(text: str) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text.isascii() or "\x0c" in text:
         text = _INVISIBLE.sub("", _SPACES.sub(" ", text))
+    if text.lstrip().startswith("```"):
+        # Copied from a page of Markdown, with its fences.
+        text = re.sub(r"(?m)^```\w* *$", "", text)
     if text.lstrip().startswith("{"):
         # JSON may be indented by tabs, and escapes some characters in two halves, which YAML does not.
         return _JSON_ESCAPE.sub(_join_halves, text.replace("\t", " "))

@@ -15,7 +15,7 @@ from symsynth.spec import limits
 from symsynth.spec.fields import FLAGS, NULLS, Node, place, shorten
 
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+][0-9]+)?)?|-?\.inf")
-_WORDS = re.compile(r"-?[A-Za-z(][\w .+*/^()<>=-]*(?<! )", re.ASCII)
+_WORDS = re.compile(r"-?([A-Za-z(]|[0-9.]+ ?[*/^])[\w .+*/^()<>=-]*(?<! )", re.ASCII)
 _FLAG_KEYS = ("periodic", "avoid_between_samples")
 
 

@@ -46,6 +46,14 @@ def test_any_identifier_is_a_name(name, overrides):
     assert essence(problem.stages) == essence(read().stages)
 
 
+def test_a_file_copied_with_its_markdown_fences():
+    assert essence(read(text=f"```yaml\n{BASE}```\n")) == essence(read())
+
+
+def test_a_stage_name_may_hold_a_joiner():
+    assert read("stages=[{name: می\u200cرود}]").stages[0].name == "می\u200cرود"
+
+
 def test_degrees_do_not_depend_on_a_name_that_hides_deg():
     assert read("parameters.deg=2", "start={x: deg, angle: 180°}").start == (2, pytest.approx(3.14159265))
 

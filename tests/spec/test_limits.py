@@ -25,6 +25,7 @@ PAST = {
     "cells": changed("cells: 36", "cells: 1e9", changed("cells: 10", "cells: 1e9")),
     "axes": changed("states:\n", "states:\n" + lines("  s{k}: {{range: [0, 1], cells: 1}}\n", 7)),
     "points": changed("points: 3", "points: 1e12"),
+    "values": changed("range: [-1, 1], points: 3}", "values: [" + "1," * (limits.INPUTS + 9)),
     "inputs": changed("inputs:\n", "inputs:\n" + lines("  u{k}: {{values: [0, 1]}}\n", 40)),
     "stages": BASE + "stages:\n" + lines("- name: s{k}\n", limits.STAGES + 1),
 }
