@@ -1,3 +1,40 @@
-"""Symbolic optimal control with a guarantee."""
+"""Symbolic optimal control with a guarantee.
+
+The names in `__all__` are the whole public interface. Each is imported when first used.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from symsynth.api import load, simulate, solve
+    from symsynth.control.controller import Controller
+    from symsynth.control.flight import Run
+    from symsynth.errors import InputError, Stopped, SymsynthError
 
 __version__ = "0.1.0"
+__all__ = ["Controller", "InputError", "Run", "Stopped", "SymsynthError", "load", "simulate", "solve"]
+
+_HOMES = {
+    "load": "api",
+    "solve": "api",
+    "simulate": "api",
+    "Controller": "control.controller",
+    "Run": "control.flight",
+    "InputError": "errors",
+    "Stopped": "errors",
+    "SymsynthError": "errors",
+}
+
+if not TYPE_CHECKING:  # A type checker should still catch a misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'symsynth' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"symsynth.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

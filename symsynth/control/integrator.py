@@ -32,26 +32,31 @@ def integrate(slopes: Slopes, start: np.ndarray, duration: np.ndarray, tolerance
     """The states after `duration`, to `tolerance` per axis and step. NaN where the solution ends sooner."""
     states, left, step = start.copy(), duration.copy(), duration.copy()
     runs = np.flatnonzero(left > 0)
+    # An axis whose derivative never changes is moved in one step at the end, so that it does not drift.
+    rate, steady = np.zeros_like(start), np.ones(start.shape, dtype=bool)
     with np.errstate(all="ignore"):
-        for _ in range(MAX_STEPS):
+        for attempt in range(MAX_STEPS):
             if not runs.size:
                 break
             here, length = states[:, runs], np.minimum(step[runs], left[runs])
             slope = slopes(here, runs)
             change, error = _try_step(slopes, here, slope, length, runs)
+            if not attempt:
+                rate[:, runs] = slope
             allowed = tolerance[:, None] + RELATIVE_TOLERANCE * (np.abs(here) + np.abs(change))
             excess = (np.abs(error) / allowed).max(axis=0)
             excess[np.isnan(excess) | ~np.isfinite(change).all(axis=0)] = np.inf
             good = excess <= 1
             states[:, runs] = np.where(good, here + change, here)
+            steady[:, runs] &= ~good | ((slope == rate[:, runs]) & (change == slope * length))
             left[runs] -= np.where(good, length, 0.0)
             step[runs] = length * np.clip(0.8 * excess ** (-1 / 9), 0.1, 5.0)
             stalled = (step[runs] < SHORTEST_STEP * duration[runs]) & (step[runs] < left[runs])
             lost = stalled | ~np.isfinite(slope).all(axis=0)
             states[:, runs[lost]] = np.nan
             runs = runs[~lost & (left[runs] > 0)]
-    states[:, runs] = np.nan
-    return states
+        states[:, runs] = np.nan
+        return np.where(steady & ~np.isnan(states), start + rate * duration, states)
 
 
 def _try_step(

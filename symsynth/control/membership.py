@@ -45,11 +45,17 @@ def contains(
     """
     if region is None:
         return np.zeros(states.shape[:-1], dtype=bool)
-    columns = [axis.wrap(states[..., k]) for k, axis in enumerate(grid.axes)]
+    radii = [0.0] * len(grid.axes) if radius is None else list(np.moveaxis(radius, -1, 0))
+    inside = contains_mesh(grid, region, list(np.moveaxis(states, -1, 0)), lean, radii)
+    return inside & np.isfinite(states).all(axis=-1)
+
+
+def contains_mesh(grid: Grid, region: StateSet, coordinates: list, lean: int, radii: list) -> np.ndarray:
+    """The same for an array of coordinates and of radii per axis, which broadcast against each other."""
+    columns = [axis.wrap(np.asarray(x)) for axis, x in zip(grid.axes, coordinates)]
     margins = [
-        axis.width * (FACE_TOLERANCE + 2 * axis.slack if lean else axis.slack)
-        + (0.0 if radius is None else radius[..., k])
-        for k, axis in enumerate(grid.axes)
+        axis.width * (FACE_TOLERANCE + 2 * axis.slack if lean else axis.slack) + radius
+        for axis, radius in zip(grid.axes, radii)
     ]
     known: dict[tuple[StateSet, int], np.ndarray] = {}
     stack = [(region, lean)]
@@ -73,11 +79,11 @@ def contains(
             elif isinstance(part, Not):
                 inside = ~known[needed[0]]
             else:
-                inside = np.full(states.shape[:-1], isinstance(part, AllOf))
+                inside = np.asarray(isinstance(part, AllOf))
                 for other in needed:
                     inside = inside & known[other] if isinstance(part, AllOf) else inside | known[other]
-        known[key] = np.broadcast_to(inside, states.shape[:-1])
-    return known[region, lean] & np.isfinite(states).all(axis=-1)
+        known[key] = inside
+    return known[region, lean]
 
 
 def _parts(region: StateSet, lean: int) -> list[tuple[StateSet, int]]:

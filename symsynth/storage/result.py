@@ -18,7 +18,7 @@ from symsynth.errors import InputError, SymsynthError
 from symsynth.spec.grid import Region
 from symsynth.spec.problem import GraphProblem, Problem
 from symsynth.spec.reader import parse_problem
-from symsynth.storage.files import open_file
+from symsynth.storage.files import open_file, text_of
 
 CACHE_BYTES = 64_000_000
 BLOCK_CELLS = 1 << 20  # the most cells read at once from a table that has no chunks
@@ -37,9 +37,9 @@ class Result:
         self._lock = threading.Lock()
         try:
             with self._reading("/spec"):
-                text = _text(self._file["spec"][()])
+                text = text_of(self._file["spec"][()])
             with self._reading("the attribute 'status'"):
-                self.status = _text(self._file.attrs["status"])
+                self.status = text_of(self._file.attrs["status"])
             self.problem: Problem | GraphProblem = parse_problem(text, f"{self.path}:/spec")
             if isinstance(self.problem, Problem):
                 self.stage_names = tuple(stage.name for stage in self.problem.stages)
@@ -158,7 +158,3 @@ class Result:
                 f"{self.path}: the result is damaged: cannot read {what} ({cause}). "
                 "Copy the file afresh, or solve the problem again."
             ) from error
-
-
-def _text(stored: bytes | str) -> str:
-    return stored.decode() if isinstance(stored, bytes) else str(stored)

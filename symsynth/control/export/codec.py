@@ -1,0 +1,138 @@
+"""Compress a table of bytes in small tiles, each of which can be decoded alone. `lookup.c.in` decodes them.
+
+A tile's cells are taken row by row. Each is guessed from its neighbours: the one above if the one to the left
+equals the one above that, else the one to the left. The stream alternates the number of right guesses with
+what the next cell is instead: 0 for the neighbour not guessed, else its byte plus 1. Each of the two has a
+canonical Huffman code. Neighbours before the tile's first cell count as 0.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+TILE_CELLS = 512
+ROW_CELLS = 32
+LONGEST_CODE = 24
+MISS_SYMBOLS = 257
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """`order` lists the axes from the slowest in a tile to the fastest; `tile` is in the file's order."""
+
+    order: tuple[int, ...]
+    tile: tuple[int, ...]
+
+    @classmethod
+    def along(cls, shape: Sequence[int], fastest: Sequence[int]) -> Tiling:
+        """Rows run along `fastest[0]` and are stacked along `fastest[1]`."""
+        order = [*fastest, *(k for k in range(len(shape)) if k not in fastest)]
+        tile = [1] * len(shape)
+        for k in order:
+            room = TILE_CELLS // math.prod(tile)
+            if k == order[0]:
+                room = max(ROW_CELLS, TILE_CELLS * shape[k] // math.prod(shape))
+            tile[k] = -(-shape[k] // -(-shape[k] // room))  # Even tiles waste the least at the far end.
+        return cls(tuple(order[::-1]), tuple(tile))
+
+    @property
+    def row(self) -> int:
+        return self.tile[self.order[-1]]
+
+    def counts(self, shape: Sequence[int]) -> tuple[int, ...]:
+        return tuple(-(-cells // size) for cells, size in zip(shape, self.tile))
+
+    def cut(self, block: np.ndarray) -> np.ndarray:
+        """A row per tile, with the tiles in C order."""
+        block = np.pad(
+            block, [(0, -cells % size) for cells, size in zip(block.shape, self.tile)], mode="edge"
+        )
+        block = block.reshape([n for pair in zip(self.counts(block.shape), self.tile) for n in pair])
+        block = block.transpose([*range(0, block.ndim, 2), *(2 * k + 1 for k in self.order)])
+        return block.reshape(-1, math.prod(self.tile))
+
+
+@dataclass(frozen=True)
+class Tokens:
+    """Each run of right guesses is followed by a miss, except the last of each tile."""
+
+    runs: np.ndarray
+    misses: np.ndarray
+    last: np.ndarray
+
+    @classmethod
+    def of(cls, tiles: np.ndarray, row: int) -> Tokens:
+        padded = np.pad(tiles, [(0, 0), (row + 1, 0)])
+        cells = tiles.shape[1]
+        left, above, corner = padded[:, row:-1], padded[:, 1 : cells + 1], padded[:, :cells]
+        level = left == corner
+        wrong = np.ones((len(tiles), cells + 1), dtype=bool)
+        wrong[:, :-1] = tiles != np.where(level, above, left)
+        stops = np.flatnonzero(wrong)
+        tile, cell = np.divmod(stops, cells + 1)
+        last = cell == cells
+        at = (tile[~last], cell[~last])
+        other = np.where(level[at], left[at], above[at])
+        misses = np.where(tiles[at] == other, 0, tiles[at].astype(np.int16) + 1)
+        return cls(np.diff(stops, prepend=-1) - 1, misses, last)
+
+    def histograms(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.bincount(self.runs, minlength=TILE_CELLS + 1), np.bincount(
+            self.misses, minlength=MISS_SYMBOLS
+        )
+
+    def entropy(self) -> float:
+        """About how many bits they take."""
+        used = [counts[counts > 0] for counts in self.histograms()]
+        return sum(float((n * np.maximum(np.log2(n.sum() / n), 1)).sum()) for n in used)
+
+    def pack(self, run_code: Code, miss_code: Code) -> tuple[bytes, np.ndarray]:
+        """The stream, and the byte at which each tile begins."""
+        bits, lengths = np.zeros((2, len(self.runs), 2), dtype=np.int64)
+        bits[:, 0], lengths[:, 0] = run_code.bits[self.runs], run_code.lengths[self.runs]
+        bits[~self.last, 1], lengths[~self.last, 1] = (
+            miss_code.bits[self.misses],
+            miss_code.lengths[self.misses],
+        )
+        sizes = np.diff(np.cumsum(lengths.sum(axis=1))[self.last], prepend=0)
+        lengths[self.last, 1] = -sizes % 8
+        sizes = -(-sizes // 8)
+        ends = np.cumsum(lengths)
+        # A code ends in one 32-bit word and may begin in the one before. Codes do not overlap, so they add.
+        word, shifted = (ends + 31) // 32, bits.ravel() << (-ends % 32)
+        words = np.bincount(word, shifted & 0xFFFFFFFF) + np.bincount(word - 1, shifted >> 32, word[-1] + 1)
+        return words[1:].astype(">u4").tobytes()[: sizes.sum()], np.cumsum(sizes) - sizes
+
+
+class Code:
+    """A canonical Huffman code: `symbols` in the order of their codes, and `counts` of each length from 1."""
+
+    def __init__(self, histogram: np.ndarray) -> None:
+        self.lengths = _code_lengths(histogram)
+        while self.lengths.max() > LONGEST_CODE:
+            histogram = (histogram + 1) // 2
+            self.lengths = _code_lengths(histogram)
+        self.symbols = sorted(np.flatnonzero(histogram).tolist(), key=lambda symbol: self.lengths[symbol])
+        self.counts = np.bincount(self.lengths)[1:].tolist()
+        self.bits = np.zeros(len(histogram), dtype=np.int64)
+        code = length = 0
+        for symbol in self.symbols:
+            code <<= int(self.lengths[symbol]) - length
+            self.bits[symbol], length = code, int(self.lengths[symbol])
+            code += 1
+
+
+def _code_lengths(histogram: np.ndarray) -> np.ndarray:
+    lengths = np.zeros(len(histogram), dtype=np.int64)
+    groups = [(int(histogram[symbol]), [int(symbol)]) for symbol in np.flatnonzero(histogram)]
+    heapq.heapify(groups)
+    while len(groups) > 1:
+        (first_count, first), (second_count, second) = heapq.heappop(groups), heapq.heappop(groups)
+        lengths[first + second] += 1
+        heapq.heappush(groups, (first_count + second_count, first + second))
+    return np.maximum(lengths, histogram > 0)

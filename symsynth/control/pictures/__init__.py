@@ -1,0 +1,1 @@
+"""Pictures of results and runs. Only these modules use matplotlib."""
