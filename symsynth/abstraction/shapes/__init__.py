@@ -1,0 +1,1 @@
+"""The elementary sets, and how each is judged on pieces of cells."""
