@@ -73,8 +73,10 @@ def restore_finished(path: Path, draft: Draft, workers: Workers) -> None:
     with draft.writing() as writer:
         if writer:
             with open_file(path, "checkpoint") as file, reading(path):
-                for stage, group in writer.file["stages"].items():
-                    for name in file["stages"][stage]:
+                # Not `items`, which holds h5py's lock against the threads that check the chunks.
+                for stage in list(writer.file["stages"]):
+                    group = writer.file["stages"][stage]
+                    for name in list(file["stages"][stage]):
                         table = file["stages"][stage][name]
                         check_table(table, workers)
                         group.copy(table, group, name)

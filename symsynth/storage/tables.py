@@ -20,7 +20,8 @@ from symsynth.storage import deflate
 from symsynth.storage.files import Writer, open_file, reading
 
 CHUNK_CELLS = 1 << 17
-READ_CACHE_BYTES = 16_000_000
+# Per table. A checkpoint is read in the order of its chunks, and a result across them.
+READ_CACHE_BYTES = {"result": 12_000_000, "checkpoint": 2_500_000}
 
 Shape = tuple[int, ...]
 
@@ -123,7 +124,7 @@ class TableReader:
 
     def __init__(self, path: Path, kind: str) -> None:
         self._path = path
-        self._file = open_file(path, kind, READ_CACHE_BYTES)
+        self._file = open_file(path, kind, READ_CACHE_BYTES[kind])
         self._datasets: dict[str, h5py.Dataset] = {}  # A dataset's cache lasts while it is open.
 
     def read(self, name: str, region: Region) -> np.ndarray:
