@@ -57,3 +57,10 @@ def test_imports_stay_light(tmp_path):
         "assert not {'numba', 'llvmlite', 'matplotlib'} & set(sys.modules)\n"
     )
     subprocess.run([sys.executable, "-c", script, line_result(tmp_path)], check=True, cwd=ROOT)
+
+
+def test_the_example_in_the_docs_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec((ROOT / "docs/python.md").read_text("utf-8").split("```python")[1].split("```")[0], names)
+    assert names["inputs"][[0, -1], 0].tolist() == [1, -1]

@@ -192,11 +192,15 @@ def _remark(simulation: Simulation, tally: Tally) -> None:
     of_all = f"of {tally.runs:,} runs"
     if tally.status == "already_in_target":
         note("The start is already in the target, so there is nothing to fly.")
+    elif simulation.starts_in_target() and tally.status == "held" and not any(tally.steps):
+        note("The start is already in the target, so the holding begins at once.")
     elif simulation.starts_in_target() and any(tally.steps):
         note(
             "The start is already in the target, but the controller goes on: it cannot hand over from all of "
             "that cell, or going on costs less."
         )
+    if tally.runs > 1 and not simulation.world().is_random:
+        note("Nothing in this problem is left to chance, so all runs are the same.")
     if tally.remeasured:
         warn(
             f"the start is so near the edge of the winning set that in {tally.remeasured:,} {of_all} its "

@@ -13,8 +13,10 @@ import numpy as np
 
 from symsynth.control.membership import POSSIBLY, SURELY, contains
 from symsynth.control.plant import Disturbance, Plant
-from symsynth.spec.sets import Box, Not, StateSet
+from symsynth.spec.grid import Grid
+from symsynth.spec.sets import AnyOf, Box, Not, StateSet
 
+SKETCH_PIECES = 12
 FIRST_PIECES = 4
 HALVINGS = 20
 MOST_PIECES = 32  # for one sample at one depth: a path that glides along a wall would have millions
@@ -27,6 +29,25 @@ class Contact:
     state: np.ndarray
     with_obstacle: bool
     certain: bool
+
+
+def near_forbidden(
+    plant: Plant,
+    avoid: StateSet | None,
+    states: np.ndarray,
+    inputs: np.ndarray,
+    disturbance: Disturbance,
+    ends: np.ndarray,
+) -> np.ndarray:
+    """The samples worth a search. A sketch is trusted as far as it meets the true, unwrapped end."""
+    sketch = plant.sketch(states, inputs, disturbance, SKETCH_PIECES)
+    with np.errstate(all="ignore"):
+        miss = np.abs(sketch[:, -1] - ends)
+        radius = 0.75 * np.abs(np.diff(sketch, axis=1)).max(axis=1) + 4 * miss
+        radius += np.array(plant.dynamics.disturbance) * plant.dynamics.sampling_time / SKETCH_PIECES
+    forbidden = AnyOf((_off_grid(plant.grid), *([avoid] if avoid else [])))
+    near = contains(plant.grid, forbidden, sketch, POSSIBLY, radius[:, None]).any(axis=1)
+    return near | ~np.isfinite(radius).all(axis=1)
 
 
 def find_contacts(
@@ -65,8 +86,13 @@ def find_contacts(
     contacts: dict[int, Contact] = {}
     for sample, state, certain in search(avoid):
         contacts.setdefault(sample, Contact(state, True, certain))
-    ranges = tuple((k, axis.lower, axis.upper) for k, axis in enumerate(grid.axes) if not axis.periodic)
-    for sample, state, certain in search(Not(Box(ranges))):
+    for sample, state, certain in search(_off_grid(grid)):
         if certain:
             contacts.setdefault(sample, Contact(state, False, True))
     return contacts
+
+
+def _off_grid(grid: Grid) -> StateSet:
+    return Not(
+        Box(tuple((k, axis.lower, axis.upper) for k, axis in enumerate(grid.axes) if not axis.periodic))
+    )

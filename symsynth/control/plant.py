@@ -99,6 +99,21 @@ class Plant:
         points = self.flow(states[runs], inputs[runs], disturbance.of(runs) if disturbance else None, until)
         return points.reshape(len(states), pieces + 1, states.shape[1])
 
+    def sketch(
+        self, states: np.ndarray, inputs: np.ndarray, disturbance: Disturbance, pieces: int
+    ) -> np.ndarray:
+        """Like `path`, but by one midpoint step a piece: many times faster, with no control of the error."""
+        step, held = self.dynamics.sampling_time / pieces, np.ascontiguousarray(inputs.T)
+        points, pushed = [np.ascontiguousarray(states.T)], 0.0
+        with np.errstate(all="ignore"):
+            for piece in range(1, pieces + 1):
+                lasted = np.diff(np.minimum(disturbance.ends, piece / pieces), prepend=0.0)
+                total = self.dynamics.sampling_time * np.einsum("rp,rpk->kr", lasted, disturbance.values)
+                push, pushed = total - pushed, total
+                middle = points[-1] + (step * self._evaluate(points[-1], held) + push) / 2
+                points.append(points[-1] + step * self._evaluate(middle, held) + push)
+        return np.stack(points).transpose(2, 0, 1)
+
     def running_cost(
         self, states: np.ndarray, inputs: np.ndarray, successors: np.ndarray, lenient: bool = False
     ) -> np.ndarray:

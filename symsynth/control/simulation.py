@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -79,6 +80,10 @@ class Simulation:
     def __iter__(self) -> Iterator[Run]:
         self.require_controller()
         world = self.world()
+        if not world.is_random:
+            (run,) = Flight(self.controller, world, self.start, 1).fly(self.steps)
+            yield from itertools.repeat(run, self.runs)
+            return
         batch = max(1, min(BATCH_RUNS, BATCH_SAMPLES // (self.steps or 1)))
         if not self.controller.has("hold", -1):  # Then `steps` is only a limit, and may be huge.
             batch = BATCH_RUNS

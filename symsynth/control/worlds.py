@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symsynth.control.between import Contact, find_contacts
+from symsynth.control.between import Contact, find_contacts, near_forbidden
 from symsynth.control.membership import POSSIBLY, SURELY, contains, on_grid, wrap
 from symsynth.control.plant import Disturbance, Plant
 from symsynth.spec.problem import GraphProblem, Problem
@@ -24,6 +24,9 @@ class GridWorld:
         self._problem, self._rng, self._grid = problem, rng, problem.grid
         self._plants = [Plant(problem, stage) for stage in problem.stages]
         self.sampling_times = np.array([stage.dynamics.sampling_time for stage in problem.stages])
+        self.is_random = any(
+            any(s.dynamics.disturbance + s.dynamics.measurement_error) for s in problem.stages
+        )
         self._waiting: list[list[tuple[np.ndarray, ...]]] = [[] for _ in problem.stages]
         self._waiting_count = 0
         self._contacts: dict[int, tuple[int, Contact]] = {}
@@ -40,10 +43,12 @@ class GridWorld:
         """The next states and the costs."""
         plant, inputs = self._plants[stage], self._problem.inputs[entries]
         disturbance = plant.random_disturbance(self._rng, len(states))
-        successors = plant.step(states, inputs, disturbance)
+        ends = plant.flow(states, inputs, disturbance)
+        successors = wrap(self._grid, ends)
         if not plant.dynamics.is_map:
             steps = np.full(len(runs), step)
-            self._waiting[stage].append((runs, steps, states, inputs, disturbance.ends, disturbance.values))
+            samples = (runs, steps, states, inputs, disturbance.ends, disturbance.values, ends)
+            self._waiting[stage].append(samples)
             self._waiting_count += len(runs)
             if self._waiting_count >= WAITING_SAMPLES:
                 self._search()
@@ -80,11 +85,13 @@ class GridWorld:
             columns = [np.concatenate(column) for column in zip(*waiting)]
             waiting.clear()
             settled = [run for run, (_, first) in self._contacts.items() if first.with_obstacle]
-            fresh = ~np.isin(columns[0], settled)
+            runs, steps, states, inputs, switches, pushes, ends = columns
+            fresh = near_forbidden(plant, stage.avoid, states, inputs, Disturbance(switches, pushes), ends)
+            fresh &= ~np.isin(runs, settled)
             if not fresh.any():
                 continue
-            runs, steps, states, inputs, ends, values = (column[fresh] for column in columns)
-            found = find_contacts(plant, stage.avoid, states, inputs, Disturbance(ends, values))
+            runs, steps, states, inputs, switches, pushes, _ = (column[fresh] for column in columns)
+            found = find_contacts(plant, stage.avoid, states, inputs, Disturbance(switches, pushes))
             for row, contact in sorted(found.items()):
                 earlier = self._contacts.get(int(runs[row]))
                 graver = earlier is None or contact.with_obstacle > earlier[1].with_obstacle
@@ -101,6 +108,7 @@ class GraphWorld:
         self._problem, self._rng = problem, rng
         self._keys = problem.move_state * len(problem.inputs) + problem.move_input
         self.sampling_times = np.ones(1)
+        self.is_random = len(problem.successors) > len(problem.move_state)
 
     def describe(self, state: np.ndarray) -> str:
         return f"state {self._problem.states[int(state[0])]}" if np.isfinite(state[0]) else "no state"

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from symsynth import load
-from symsynth.control.between import find_contacts
+from symsynth.control.between import find_contacts, near_forbidden
 from symsynth.control.membership import POSSIBLY, SURELY, contains, on_grid, wrap
 from symsynth.control.plant import Disturbance, Plant
 from tests.support import CONFIGS
@@ -127,3 +127,6 @@ def test_contacts_between_samples(x, y, start, avoid, found):
     calm = Disturbance.constant(np.zeros((1, 2)))
     contact = find_contacts(plant, problem.stages[0].avoid, np.array([start], float), STILL, calm).get(0)
     assert (contact and ("obstacle" if contact.with_obstacle else "edge")) == found
+    states = np.array([start], float)
+    near = near_forbidden(plant, problem.stages[0].avoid, states, STILL, calm, plant.flow(states, STILL))
+    assert near[0] or not found

@@ -24,7 +24,7 @@ from symsynth.spec.sets import StateSet
 # Label -> handle. Several panels may add the same label.
 Legend = dict[str, Artist]
 
-LOST, OBSTACLE, UNBOUNDED, HAND_OVER_COLOUR = "#f1efea", "#3d3d3d", "#ff7ad9", "#8fe388"
+LOST, OBSTACLE, UNBOUNDED, HAND_OVER_COLOUR = "#dedede", "#3d3d3d", "#ff7ad9", "#8fe388"
 TARGET_COLOURS = ("#e4002b", "#a100c9", "#00897b", "#8d5524")
 STAY, KERNEL = "#ff8c00", "#00b7d4"
 HALO = [withStroke(linewidth=3.2, foreground="white")]
@@ -164,13 +164,16 @@ class Overlay:
         for label, mask, solid in self._obstacles:
             if mask.any():
                 legend[label] = _obstacle(panel, pixels, mask, solid)
-        if (value < np.inf).any():
+        if (value < np.inf).any() and isinstance(view.controller.problem, Problem):
             edge = outline(panel, view, cells, value < np.inf, color="black", linewidth=0.7)
             legend["edge of the winning set"] = edge
         if kernel is not None and kernel.any() and (kernel != (value < np.inf)).any():
             legend["edge of the kernel"] = outline(panel, view, cells, kernel, color=KERNEL, linewidth=1.4)
         for label, mask, colour in self._outlines:
-            legend[label] = outline(panel, view, pixels, mask, color=colour, linewidth=1.8, path_effects=HALO)
+            if len(view.axes) == 1:
+                _bands(panel, pixels[0], mask[:, 0], facecolor=colour, alpha=0.1, zorder=0)
+            style = {"color": colour, "linewidth": 1.8, "path_effects": HALO, "zorder": 2.6}
+            legend[label] = outline(panel, view, pixels, mask, **style)
         frame(panel, view)
 
 
@@ -181,8 +184,11 @@ def _obstacle(panel: Axes, pixels: list[np.ndarray], mask: np.ndarray, solid: bo
         _bands(panel, pixels[0], mask[:, 0], alpha=0.6, **style)
         return Patch(alpha=0.6, **style)
     centres = [np.concatenate([side[:1], (side[1:] + side[:-1]) / 2, side[-1:]]) for side in pixels]
-    patch = panel.contourf(*centres, np.pad(mask, 1, mode="edge").T, [0.5, 1.5], hatches=[style["hatch"]])
-    patch.set(facecolor=style["facecolor"], edgecolor=OBSTACLE, linewidth=0.6)
+    heights = np.pad(mask, 1, mode="edge").T
+    patch = panel.contourf(
+        *centres, heights, [0.5, 1.5], colors=[style["facecolor"]], hatches=[style["hatch"]]
+    )
+    patch.set(edgecolor=OBSTACLE, linewidth=0.6)
     return Patch(**style)
 
 

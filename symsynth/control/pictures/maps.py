@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from symsynth.control.pictures import layers
 from symsynth.control.pictures.layers import Legend, Overlay
@@ -17,7 +18,7 @@ from symsynth.errors import InputError
 from symsynth.spec.problem import HAND_OVER, GraphProblem
 
 VALUE_LABEL = "value (guaranteed cost to go)"
-CURVE = "#1f5fa8"
+CURVE = "#00695c"
 MOST_CLASSES = 12  # an input with more values gets a continuous scale
 
 
@@ -38,6 +39,7 @@ def draw_policy(figure: Figure, view: View) -> None:
     overlay = Overlay(view, tables, [view.stage])
     for column, panel in enumerate(_panels(figure, view, len(names))):
         _show_input(panel, view, tables.entry, column, legend)
+        panel.set_title(names[column] if len(names) > 1 else "")
         if (tables.entry == HAND_OVER).any():
             legend["hand over"] = layers.fill(panel, view, tables.entry == HAND_OVER, layers.HAND_OVER_COLOUR)
         overlay.draw(panel, legend)
@@ -59,6 +61,8 @@ def show_value(panel: Axes, view: View, value: np.ndarray, legend: Legend, colou
     low, usual, high = np.quantile(known, [0, 0.98, 1])
     if low == high:
         image = layers.paint(panel, view, finite, cmap=ListedColormap([colours(0.55)]))
+        if getattr(view.controller.problem, "stay_alone", False) and len(view.controller.stage_names) == 1:
+            legend["kernel"] = Patch(facecolor=colours(0.55))
         image.set_clim(low - 1 - abs(low), low + 1 + abs(low))
         panel.figure.colorbar(image, ax=panel, label=VALUE_LABEL, ticks=[low], pad=0.02)
         return

@@ -23,9 +23,9 @@ from symsynth.control.tally import Tally
 from symsynth.spec.grid import Axis
 from symsynth.spec.problem import GraphProblem
 
-STAGE_COLOURS = ("#e66100", "#1040c8", "#c2185b", "#6a3d9a", "#8d5524", "#00838f", "#808000")
-HOLDING = "#222222"
-PALE = ListedColormap(colormaps["YlGn_r"](np.linspace(0.45, 0.97, 256)))
+STAGE_COLOURS = ("#e66100", "#1040c8", "#c2185b", "#222222", "#8d5524", "#00838f", "#808000")
+HOLDING = "#7b5ea7"
+PALE = ListedColormap(colormaps["YlGn_r"](np.linspace(0.42, 0.92, 256)))
 WIDTH = 11.0
 
 
@@ -36,7 +36,10 @@ def draw_runs(
     count, aspect = len(controller.state_names) + len(controller.input_names), layers.aspect(view)
     if aspect <= 0.5:  # A wide map goes above the curves, any other beside them.
         columns = 3 if count > 4 else 2
-        heights = [(WIDTH - 1.6) * min(aspect, 0.35) + 0.8, 1.75 * -(-count // columns)]
+        heights = [
+            (WIDTH - 1.6) * (aspect if len(view.axes) == 2 else 0.35) + 0.8,
+            1.75 * -(-count // columns),
+        ]
         figure.set_size_inches(WIDTH, sum(heights) + 1.0)
         places = figure.add_gridspec(2, 1, height_ratios=heights)
     else:
@@ -50,7 +53,9 @@ def draw_runs(
 
 
 def _title(controller: Controller, drawn: int, tally: Tally) -> str:
-    title = controller.path.name + (f", {drawn:,} of {tally.runs:,} runs" if tally.runs > 1 else "")
+    title = controller.path.name
+    if tally.runs > 1:
+        title += f", {tally.runs:,} runs" + f" ({drawn} drawn)" * (drawn < tally.runs)
     if tally.costs:
         title += f": {'worst ' * (tally.runs > 1)}cost {max(tally.costs):.5g}, guaranteed {tally.bound:.5g}"
     return title + ". THE GUARANTEE WAS BROKEN" * bool(tally.breaches)
@@ -68,8 +73,13 @@ def _draw_map(panel: Axes, view: View, runs: Sequence[Run], legend: Legend) -> N
                 )
                 panel.plot(points[:, 0], heights, "o", color=colour, markersize=4, zorder=4)
             else:
-                panel.plot(*unwind(points, view.axes).T, color=colour, zorder=4, **_pen(runs, 2.0))
-                if len(runs) == 1 and len(run.times) <= 300:
+                panel.plot(
+                    *unwind(points, view.axes).T,
+                    color=colour,
+                    zorder=4,
+                    **_pen(runs, 1.0 if colour == HOLDING else 2.0),
+                )
+                if len(runs) == 1 and len(points) <= 300 and colour != HOLDING:
                     panel.plot(*points.T, ".", color=colour, markersize=5, zorder=4)
             legend[label] = Line2D([], [], color=colour, linewidth=2)
     if len(view.axes) == 2:
