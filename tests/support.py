@@ -54,3 +54,14 @@ def tables(path):
     with h5py.File(path) as file:
         stages = file["stages"]
         return {f"{stage}/{name}": stages[stage][name][()] for stage in stages for name in stages[stage]}
+
+
+def assert_same_values(path, reference):
+    """Bit for bit. Policies may break ties differently, so they need only agree on where they act."""
+    found, expected = tables(path), tables(reference)
+    assert found.keys() == expected.keys()
+    for name, table in expected.items():
+        if name.endswith("value"):
+            assert found[name].dtype == table.dtype and found[name].tobytes() == table.tobytes(), name
+        elif not name.endswith("unbounded_policy"):
+            assert (found[name].clip(max=0) == table.clip(max=0)).all(), name

@@ -1,0 +1,57 @@
+import re
+
+import pytest
+
+from symsynth.runtime.memory import Budget
+from tests.problems import CROWDED, PENDULUM, STAY
+from tests.support import CONFIGS, assert_same_values, run_cli, run_process
+
+
+@pytest.mark.parametrize("text", [PENDULUM, STAY], ids=["pendulum", "stay"])
+@pytest.mark.parametrize("from_file", [False, True])
+def test_a_tiny_cache_gives_the_same_values(solved, tmp_path, monkeypatch, text, from_file):
+    spec, flags = solved(text).with_suffix(".yaml"), ["--abstraction", tmp_path / "a.h5"] * from_file
+    run_cli("abstract", spec, "-o", tmp_path / "a.h5")
+    monkeypatch.setattr(Budget, "room", lambda self: -(10**9))
+    chunks = run_cli("solve", spec, "-o", tmp_path / "r.h5", "--json", *flags).json["chunks"]
+    assert chunks["dropped"] > 0 and (chunks["recomputed"] > 0) != from_file
+    assert_same_values(tmp_path / "r.h5", solved(text))
+
+
+def test_the_least_memory_that_is_asked_for_is_enough_and_is_kept_to(solved, tmp_path):
+    command = (
+        "solve",
+        solved(CROWDED).with_suffix(".yaml"),
+        "-o",
+        tmp_path / "r.h5",
+        "--threads",
+        2,
+        "--json",
+    )
+    refusal = run_process(*command, "--ram-limit", "1MB")
+    megabytes = int(re.search(r"needs (\d+) MB", refusal.stderr)[1])
+    summary = run_process(*command, "--ram-limit", f"{megabytes}MB", "--checkpoint-every", "1s").json
+    assert summary["chunks"]["dropped"] > 0
+    assert summary["peak_memory"] <= megabytes * 1e6
+    assert_same_values(tmp_path / "r.h5", solved(CROWDED))
+
+
+def test_a_grid_that_cannot_fit_is_refused_with_ways_out(tmp_path):
+    run = run_process("solve", CONFIGS / "firefighting.yaml", "-o", tmp_path / "r.h5", "--ram-limit", "300MB")
+    assert run.returncode == 1 and not list(tmp_path.iterdir())
+    assert all(words in run.stderr for words in ("needs", "300 MB", "--set states.x.cells=100", "--mpi"))
+
+
+def test_abstract_does_not_keep_the_boxes(solved, tmp_path):
+    command = (
+        "abstract",
+        solved(CROWDED).with_suffix(".yaml"),
+        "-o",
+        tmp_path / "a.h5",
+        "--threads",
+        2,
+        "--json",
+    )
+    few, all_chunks = (run_process(*command, "--shard", shard).json for shard in ("0/8", "0/1"))
+    boxes = run_cli("info", tmp_path / "a.h5", "--json").json["dynamics"][0]["uncompressed_bytes"]
+    assert all_chunks["peak_memory"] - few["peak_memory"] < boxes / 4
