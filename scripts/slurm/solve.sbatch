@@ -1,0 +1,43 @@
+#!/usr/bin/env bash
+# Solves a problem on the tasks, CPUs and memory of its allocation, over as many time slots as it takes.
+#
+#   sbatch --ntasks=8 --cpus-per-task=16 --mem=120G --time=4:00:00 solve.sbatch SPEC OUT [solve flags]
+#
+# Five minutes before the time limit, SLURM sends SIGUSR1; the solve writes a checkpoint, and the job
+# requeues itself. Set SYMSYNTH if the program is not on the PATH, and SLURM_MPI_TYPE if the site's default
+# MPI plug-in does not suit your MPI.
+#
+#SBATCH --job-name=symsynth
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -uo pipefail
+
+if (($# < 2)) || [[ -z ${SLURM_JOB_ID:-} ]]; then
+    echo "usage: sbatch [sbatch options] solve.sbatch SPEC OUT [solve flags]" >&2
+    exit 2
+fi
+readonly checkpoint_written=75
+
+command=("${SYMSYNTH:-symsynth}" solve "$1" --output "$2" --resume "${@:3}")
+if ((${SLURM_NTASKS:-$SLURM_JOB_NUM_NODES} > 1)); then
+    command+=(--mpi)
+fi
+# Some versions of srun do not inherit the CPUs per task.
+srun ${SLURM_CPUS_PER_TASK:+"--cpus-per-task=$SLURM_CPUS_PER_TASK"} "${command[@]}" &
+step=$!
+
+# This shell outlives a signal, so that the solve has time for its checkpoint.
+trap 'kill -USR1 "$step" 2>/dev/null' USR1 TERM
+while kill -0 "$step" 2>/dev/null; do
+    wait "$step"
+done
+wait "$step"
+status=$?
+
+# A job that was cancelled, or that SLURM is already requeueing, is no longer running.
+if ((status == checkpoint_written)) && [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%T) == RUNNING ]]; then
+    echo "Requeueing job $SLURM_JOB_ID, to go on from the checkpoint." >&2
+    scontrol requeue "$SLURM_JOB_ID" || echo "Requeueing failed. Submit the same job again to go on." >&2
+fi
+exit "$status"
