@@ -152,6 +152,11 @@ def peek(typing: Any, items: Any, index: Any) -> Any:
 
 
 @intrinsic
+def trailing_zeros(typing: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, s, args: builder.cttz(args[0], ir.IntType(1)(1))
+
+
+@intrinsic
 def as_item(typing: Any, items: Any, value: Any) -> Any:
     """A number as the type that a pointer points to."""
     return items.dtype(items, items.dtype), lambda context, builder, signature, args: args[1]

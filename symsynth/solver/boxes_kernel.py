@@ -12,7 +12,7 @@ import numpy as np
 
 from symsynth.abstraction.encoding_kernel import read_lanes, read_one
 from symsynth.native.frame import LANES
-from symsynth.native.ops import Pointer, as_item, inline, kernel, stack
+from symsynth.native.ops import Pointer, advance, as_item, inline, kernel, stack
 from symsynth.native.vectors import (
     Vec,
     lane_numbers,
@@ -28,7 +28,7 @@ from symsynth.native.vectors import (
 )
 from symsynth.solver.cells_kernel import held_index, load_policy, step_within, sum_up, wrapped
 from symsynth.solver.frames import BLOCKED, FAR, Sweep
-from symsynth.solver.price_kernel import case_cost, enter_input, successor_cost
+from symsynth.solver.price_kernel import case_cost, enter_cells, enter_input, successor_cost
 
 # A box in a kernel is a vector of lower offsets and one of upper offsets per axis.
 BOX_WORDS = 8 * 2 * LANES
@@ -131,22 +131,22 @@ def _priced(
 
 
 @kernel
-def best_by_boxes(
-    sweep: Sweep, cell: Pointer, chunk: Pointer, item: int, near_cases: bool, open_lanes: Vec, best: Vec
-) -> tuple[Vec, Vec]:
-    """In the open lanes: the least of `best` and each input's worst case, and the input that gives it."""
-    prices, layout = sweep.prices, sweep.tables.tiles.layout
-    box, choice = stack(np.int32, BOX_WORDS), splat(np.int32(0))
+def best_by_boxes(sweep: Sweep, k: int, chunk: Pointer, item: int, near_cases: bool) -> None:
+    """Lowers `best` to each input's worst case, for vector k of the batch."""
+    prices, layout, batch = sweep.prices, sweep.tables.tiles.layout, sweep.batch
+    box, cell = stack(np.int32, BOX_WORDS), advance(batch.cells, 8 * k)
+    best, choice = load(batch.best, k * LANES), splat(np.int32(0))
     by_successor = near_cases or prices.ends[2] > prices.ends[1]
     by_input = prices.ends[1] > prices.ends[0]
+    if prices.ends[0]:
+        enter_cells(sweep, cell)
     for u in range(layout.inputs):
-        lanes = _read_box(sweep, cell, chunk, item, u * layout.fields, open_lanes, box)
+        if not some(best > batch.enough[0]):
+            break
+        lanes = _read_box(sweep, cell, chunk, item, u * layout.fields, best > batch.enough[0], box)
         if not some(lanes):
             continue
-        if by_successor or by_input:
-            cost = splat(prices.least[u])
-        else:
-            cost = case_cost(sweep, prices.cases - 1, u)
+        cost = splat(prices.least[u]) if by_successor or by_input else case_cost(sweep, prices.cases - 1, u)
         most, lanes = _walk(sweep, _VALUES, cell, box, lanes, u, cost, best)
         if not some(lanes):
             continue
@@ -155,9 +155,10 @@ def best_by_boxes(
         if by_successor:
             total, lanes = _priced(sweep, cell, box, lanes, u, near_cases, best)
         else:
-            total = sum_up(prices, most, case_cost(sweep, prices.cases - 1, u))
+            total = sum_up(prices, most, case_cost(sweep, prices.cases - 1, u) if by_input else cost)
         lanes &= total < best
         if layout.waypoints and some(lanes):
             lanes = clear_path(sweep, cell, chunk, item, u, lanes)
         best, choice = where(lanes, total, best), where(lanes, np.int32(u), choice)
-    return best, choice
+    store(batch.best, k * LANES, best)
+    store(batch.choice, k * LANES, choice)

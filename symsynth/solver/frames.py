@@ -25,10 +25,12 @@ FAR = 2**30
     SINK,  # set the marked cells to -inf
 ) = range(10)
 
-# A record of `Sweep.boxes`: where its list starts (-1: unavailable), its length, then offsets per axis.
-# After the last input's comes one for the hull of all.
-LIST, LENGTH, OFFSETS = range(3)
+# A record of `Sweep.boxes`: where its list starts, its length (0: unavailable), whether more than the corners
+# is written, then the least and the greatest offset per axis.
+LIST, LENGTH, WRITTEN, OFFSETS = range(4)
 RECORD_WORDS = OFFSETS + 2 * 8
+BATCH_VECTORS = 32
+
 # A sweep's counts.
 VISITED, COUNTED, TALLY_WORDS = range(3)
 # What CLIMB finds: the band of values, then the least and the most cell per axis.
@@ -54,6 +56,7 @@ class Tables(Frame):
     """Cell i lies at the sum of i[a] * stride[a]. A periodic last axis repeats its first LANES cells."""
 
     tiles: Tiles
+    size: int
     stride: I64
     values: Values
     policy: Raw
@@ -93,6 +96,20 @@ class Prices(Frame):
     bounds_at: I64
 
 
+class Batch(Frame):
+    """Vectors of cells that share their boxes and are relaxed together."""
+
+    cells: I64  # [vector][8]
+    places: I64
+    first: I64  # per axis, the least and the greatest of `cells`
+    final: I64
+    open: U8  # the lanes to relax
+    best: Values  # -inf in the other lanes
+    choice: I32
+    state_cost: Values
+    enough: Values  # no input gives less than this
+
+
 class Sweep(Frame):
     """One thread's pass over the tiles. A tile is due if due[tile] <= threshold, which claims it.
 
@@ -115,6 +132,7 @@ class Sweep(Frame):
     band: F64
     sliding: int  # axes from this one on are symmetric and do not wrap
     # This thread's own.
+    batch: Batch
     tally: I64
     found: F64
     registers: F64Rows

@@ -127,7 +127,12 @@ class GridGame:
         if prices.least_anywhere < 0:
             self._search = CycleSearch(sweeper, (prices.near_cases != 0) | (prices.least_plain <= 0))
         self._source.promised = sweeper.marks.size if self._search else 0
-        self._rounds, self._work, self._next_search, self._circles = 0, 0, _FIRST_SEARCH, False
+        self._rounds, self._work, self._next_search, self._circles = (
+            0,
+            0,
+            1 if saved else _FIRST_SEARCH,
+            False,
+        )
         self._catching_up = saved is not None
         self._band = self._band_width(prices)
         self._lowest = min(self._ranks.gather_all(self._lowest_key()))

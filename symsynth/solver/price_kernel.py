@@ -44,7 +44,7 @@ def enter_input(sweep: Sweep, u: int) -> None:
     evaluate(prices.code, prices.ends[0], prices.ends[1], sweep.registers)
 
 
-@inline
+@kernel
 def term(sweep: Sweep, register: int) -> Vec:
     """A register's upper bound as a value, rounded as `rounded_up` does."""
     prices = sweep.prices

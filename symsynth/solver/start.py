@@ -88,7 +88,8 @@ def fill_tables(
         if saved:
             values, policy = saved(region)
             sweeper.values.view(region)[...] = values
-            np.copyto(sweeper.policy.view(region), policy, where=values < np.inf, casting="same_kind")
+            table = sweeper.policy.view(region)
+            np.copyto(table, policy, where=table != BLOCKED, casting="same_kind")
             won += _count_within(values < np.inf, region, slab)
     sweeper.values.repeat_row_starts()
     sweeper.policy.repeat_row_starts()

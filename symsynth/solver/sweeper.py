@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from symsynth.abstraction.source import BoxSource
-from symsynth.native.frame import aligned_zeros, rows
+from symsynth.native.frame import LANES, aligned_zeros, rows
 from symsynth.native.loader import Kernel
 from symsynth.runtime.ranks import Ranks
 from symsynth.runtime.workers import Workers
 from symsynth.solver import frames
-from symsynth.solver.frames import Prices, Sweep, Tables
+from symsynth.solver.frames import BATCH_VECTORS, Batch, Prices, Sweep, Tables
 from symsynth.solver.halo import Halo
 from symsynth.solver.tables import Table, policy_dtype
 from symsynth.solver.tiling import Tiling
@@ -48,8 +48,9 @@ class Sweeper:
         self.never = np.zeros(1, np.int64)
         self._next_task, self._sweeps = aligned_zeros(1, np.int64), 0
         self._tables = Tables(
-            tiles=tiling.frame, stride=self.values.stride, values=self.values.flat, policy=self.policy.flat,
-            policy_size=self.policy.flat.itemsize, marks=self.marks.flat, chunks=source.addresses,
+            tiles=tiling.frame, size=self.values.size, stride=self.values.stride, values=self.values.flat,
+            policy=self.policy.flat, policy_size=self.policy.flat.itemsize, marks=self.marks.flat,
+            chunks=source.addresses,
         )  # fmt: skip
         self.threads: list[Sweep] = []
 
@@ -62,7 +63,7 @@ class Sweeper:
             Sweep(
                 tables=self._tables, prices=prices, mode=0, due=self.keys, keys=self.keys, fresh=self.fresh,
                 threshold=0.0, backward=0, first_slice=0, slices=0, task_size=1, next_task=self._next_task,
-                stop=self.never, band=self.band, sliding=sliding,
+                stop=self.never, band=self.band, sliding=sliding, batch=self._new_batch(),
                 tally=aligned_zeros(frames.TALLY_WORDS, np.int64), found=aligned_zeros(frames.FOUND_WORDS, float),
                 registers=rows(2 * prices.unused + 2), order=np.arange(layout.inputs + 32, dtype=np.int32),
                 boxes=np.empty((layout.inputs + 2) * frames.RECORD_WORDS, np.int64),
@@ -70,6 +71,20 @@ class Sweeper:
             )
             for _ in range(self._workers.threads)
         ]  # fmt: skip
+
+    def _new_batch(self) -> Batch:
+        cells, dtype = BATCH_VECTORS * LANES, self.keys.dtype
+        return Batch(
+            cells=aligned_zeros(BATCH_VECTORS * 8, np.int64),
+            places=aligned_zeros(BATCH_VECTORS, np.int64),
+            first=aligned_zeros(8, np.int64),
+            final=aligned_zeros(8, np.int64),
+            open=aligned_zeros(cells, np.uint8),
+            best=aligned_zeros(cells, dtype),
+            choice=aligned_zeros(cells, np.int32),
+            state_cost=aligned_zeros(cells, dtype),
+            enough=aligned_zeros(1, dtype),
+        )
 
     def renew_marks(self) -> None:
         """All clear, and back to taking no memory."""
@@ -142,4 +157,12 @@ class Sweeper:
 
     def _directions(self) -> int:
         """A bit per axis. Each sweep reverses the last, and every pairing of directions comes in turn."""
+        import os
+
+        if os.environ.get("DIR") == "alt":
+            return 0xFF if self._sweeps & 1 else 0
+        if os.environ.get("DIR") == "none":
+            return 0
+        if os.environ.get("DIR") == "rnd":
+            return np.random.randint(256)
         return (self._sweeps >> 1 << 1) ^ (0xFF if self._sweeps & 1 else 0)
