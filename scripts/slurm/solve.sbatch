@@ -18,6 +18,7 @@ if (($# < 2)) || [[ -z ${SLURM_JOB_ID:-} ]]; then
     exit 2
 fi
 readonly checkpoint_written=75
+checkpoint_before=$(ls -il "$2.checkpoint" 2>/dev/null)
 
 command=("${SYMSYNTH:-symsynth}" solve "$1" --output "$2" --resume "${@:3}")
 if ((${SLURM_NTASKS:-$SLURM_JOB_NUM_NODES} > 1)); then
@@ -35,6 +36,10 @@ done
 wait "$step"
 status=$?
 
+if ((status == checkpoint_written && SECONDS > 300)) && [[ $(ls -il "$2.checkpoint") == "$checkpoint_before" ]]; then
+    echo "The job ended before its first round, so it is not requeued. Give it more time, or an abstraction." >&2
+    exit "$status"
+fi
 # A job that was cancelled, or that SLURM is already requeueing, is no longer running.
 if ((status == checkpoint_written)) && [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%T) == RUNNING ]]; then
     echo "Requeueing job $SLURM_JOB_ID, to go on from the checkpoint." >&2

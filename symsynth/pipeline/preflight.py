@@ -50,11 +50,12 @@ def check_memory(needed: int, purpose: str, remedies: Sequence[str], job: Job) -
     )
     if needed + program > limit:
         each = f" on each of {job.ranks.size} ranks" if job.ranks.size > 1 else ""
+        whose = "a rank's share of the limit" if job.ranks.size > 1 else "the limit"
         if job.workers.threads > 2:
             remedies = [*remedies, "use fewer --threads"]
         ways_out = "; or ".join(["Raise --ram-limit if the machine allows", *remedies])
         raise SymsynthError(
-            f"too little memory: this needs {format_size(1.01 * (needed + program))}{each}, but the limit is "
+            f"too little memory: this needs {format_size(1.01 * (needed + program))}{each}, but {whose} is "
             f"{format_size(limit)}. {purpose} take {format_size(needed)} and the program "
             f"{format_size(program)}. {ways_out}."
         )

@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Iterator
 
-SIGNALS = ("SIGTERM", "SIGUSR1", "SIGINT")
 # Wrappers such as `timeout` pass one Ctrl-C on twice.
 REPEAT_SECONDS = 1.0
 
@@ -41,7 +40,10 @@ class Interrupt:
 
         with contextlib.ExitStack() as restore:
             if threading.current_thread() is threading.main_thread():
-                for number in (getattr(signal, name) for name in SIGNALS):
+                numbers = [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT]
+                if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it.
+                    numbers.append(signal.SIGHUP)
+                for number in numbers:
                     restore.callback(signal.signal, number, signal.signal(number, handle) or signal.SIG_DFL)
             yield
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests import problems
-from tests.support import CONFIGS, SYMSYNTH, assert_same_values, run_cli, run_process
+from tests.support import CONFIGS, ROOT, SYMSYNTH, assert_same_values, run_cli, run_process
 
 pytest.importorskip("mpi4py")
 MPIEXEC = shutil.which(
@@ -143,3 +143,29 @@ def test_tasks_that_mpi_does_not_connect_are_refused(tmp_path):
     environ = {**os.environ, "SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
     run = run_process("solve", CONFIGS / "pendulum.yaml", "-o", tmp_path / "r.h5", "--mpi", env=environ)
     assert run.returncode == 2 and "SLURM_MPI_TYPE" in run.stderr
+
+
+def test_many_ranks_start_at_once_from_a_read_only_install_and_home(solved, tmp_path):
+    frozen = tmp_path / "frozen"
+    shutil.copytree(ROOT / "symsynth", frozen / "symsynth", ignore=shutil.ignore_patterns("__pycache__"))
+    # Permissions would not stop root, but a read-only mount does.
+    launcher = [
+        "unshare",
+        "--map-root-user",
+        "--mount",
+        "sh",
+        "-c",
+        'mount -o bind,ro "$0" "$0" && exec "$@"',
+        frozen,
+    ]
+    if not shutil.which("unshare") or subprocess.run([*launcher, "true"]).returncode:
+        pytest.skip("cannot make a read-only mount")
+    environ = {name: text for name, text in os.environ.items() if "CACHE" not in name}
+    environ |= {"HOME": str(frozen), "PYTHONPATH": str(frozen), "TMPDIR": str(tmp_path)}
+    run = run_process(
+        "solve", solved(problems.PENDULUM).with_suffix(".yaml"), "-o", "r.h5", "--mpi",
+        launcher=[*launcher, MPIEXEC, "-n", 4], env=environ, cwd=tmp_path,
+    )  # fmt: skip
+    assert run.returncode == 0 and run.stderr.count("Compiling") == 1, run.stderr
+    assert os.listdir(frozen) == ["symsynth"] and not list(frozen.rglob("__pycache__"))
+    assert_same_values(tmp_path / "r.h5", solved(problems.PENDULUM))

@@ -1,0 +1,106 @@
+"""Reading a result in order to check it: all of its tables, on many threads, and its header."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from symsynth.spec.grid import Region
+from symsynth.spec.problem import GraphProblem
+from symsynth.storage import deflate
+from symsynth.storage.files import open_file, text_of
+from symsynth.storage.result import Result
+
+# remembered(key, make) gives make(), or what it gave for that key before.
+Remembered = Callable[[Hashable, Callable[[], np.ndarray]], np.ndarray]
+
+_SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
+
+
+class Audit:
+    """HDF5 decompresses under a global lock, so chunks are decoded here where their filters allow it."""
+
+    def __init__(self, result: Result, remembered: Remembered) -> None:
+        self._result, self._remembered = result, remembered
+        self._file = open_file(result.path, "result")
+        self._datasets: dict[tuple[str, str], tuple[h5py.Dataset, list[int]]] = {}
+
+    def close(self) -> None:
+        self._datasets.clear()
+        self._file.close()
+
+    def read(self, stage: str, name: str, region: Region, order: Sequence[int]) -> np.ndarray:
+        """A region in the file's order, as a view of memory that is laid out in `order`."""
+        size, dtype = self._result.chunk_shape(stage, name), self._result.dtype(stage, name)
+        found = np.empty([region[k].stop - region[k].start for k in order], dtype.newbyteorder("="))
+        found = found.transpose(np.argsort(order))
+        for part in self._result.regions(stage, name, region):
+            corner = tuple(cut.start // extent * extent for cut, extent in zip(part, size))
+            chunk = self._chunk(stage, name, corner, size, tuple(order))
+            found[_from(part, [cut.start for cut in region])] = chunk[_from(part, corner)]
+        return found
+
+    def _chunk(
+        self, stage: str, name: str, corner: tuple[int, ...], size: tuple[int, ...], order: tuple[int, ...]
+    ) -> np.ndarray:
+        def load() -> np.ndarray:
+            try:
+                chunk = self._decode(stage, name, corner)
+            except (OSError, RuntimeError, ValueError):
+                # HDF5 knows about other filters and chunks that were never stored, and reports damage.
+                region = tuple(slice(start, start + extent) for start, extent in zip(corner, size))
+                chunk = self._result.read(stage, name, region)
+            return np.ascontiguousarray(chunk.transpose(order)).transpose(np.argsort(order))
+
+        return self._remembered((stage, name, corner, order), load)
+
+    def _decode(self, stage: str, name: str, corner: tuple[int, ...]) -> np.ndarray:
+        if (stage, name) not in self._datasets:
+            dataset = self._file["stages"][stage][name]
+            settings = dataset.id.get_create_plist()
+            filters = [settings.get_filter(k)[0] for k in range(settings.get_nfilters())]
+            self._datasets[stage, name] = dataset, filters
+        dataset, filters = self._datasets[stage, name]
+        if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
+            raise ValueError("other filters")
+        skipped_filters, packed = dataset.id.read_direct_chunk(corner)
+        if skipped_filters:
+            raise ValueError("other filters")
+        shape, dtype = dataset.chunks, dataset.dtype
+        data = np.frombuffer(deflate.decompress(packed, math.prod(shape) * dtype.itemsize), np.uint8)
+        if _SHUFFLE in filters:
+            data = np.stack(list(data.reshape(dtype.itemsize, -1)), axis=1)
+        return data.view(dtype).reshape(shape)
+
+    def header_mismatch(self) -> str | None:
+        """A dataset that does not say what /spec says. Other programs read these, and not /spec."""
+        problem = self._result.problem
+        expected: dict[str, Any] = {"inputs": problem.inputs}
+        if isinstance(problem, GraphProblem):
+            expected["states"] = problem.states
+        else:
+            for field in ("lower", "upper", "cells", "periodic"):
+                expected[f"grid/{field}"] = [getattr(axis, field) for axis in problem.grid.axes]
+            expected["grid/names"] = problem.grid.names
+        return next(
+            (f"/{path}" for path, entries in expected.items() if not self._holds(path, entries)), None
+        )
+
+    def _holds(self, path: str, expected: Any) -> bool:
+        try:
+            if self._file[path].shape != np.shape(expected):
+                return False
+            stored = self._file[path][()]
+            if isinstance(expected, tuple):
+                return tuple(map(text_of, stored)) == expected
+            return np.array_equal(stored, expected)
+        except (OSError, KeyError, ValueError, TypeError, AttributeError):
+            return False
+
+
+def _from(region: Region, corner: Sequence[int]) -> Region:
+    return tuple(slice(cut.start - start, cut.stop - start) for cut, start in zip(region, corner))
