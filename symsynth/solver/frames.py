@@ -30,6 +30,7 @@ FAR = 2**30
 LIST, LENGTH, WRITTEN, OFFSETS = range(4)
 RECORD_WORDS = OFFSETS + 2 * 8
 BATCH_VECTORS = 32
+FEW_TILES = 16
 
 # A sweep's counts.
 VISITED, COUNTED, TALLY_WORDS = range(3)
@@ -127,6 +128,7 @@ class Sweep(Frame):
     first_slice: int  # which tiles of axis 0 to visit
     slices: int
     task_size: int
+    repeats: int  # a thread on its own may sweep again this often, while it visits only FEW_TILES
     next_task: I64
     stop: I64
     band: F64

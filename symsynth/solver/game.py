@@ -10,7 +10,6 @@ with sums rounded up. P is monotone and depends on the problem alone, so no sche
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -33,6 +32,8 @@ from symsynth.solver.tiling import Tiling, tile_shape
 from symsynth.spec.grid import Region
 from symsynth.spec.problem import NO_INPUT, CostCase, Problem, Stage
 
+# A round takes the keys within so many usual costs of the lowest, and at least one tile in so many.
+_BAND_STEPS, _LEAST_SHARE = 4, 16
 _FIRST_SEARCH = 8
 # Searching for negative cycles may take this share of the work of relaxing.
 _SEARCH_SHARE = 0.1
@@ -134,8 +135,7 @@ class GridGame:
             False,
         )
         self._catching_up = saved is not None
-        self._band = self._band_width(prices)
-        self._lowest = min(self._ranks.gather_all(self._lowest_key()))
+        self._threshold = min(self._ranks.gather_all(self._next_threshold()))
 
     def _locate_cases(self, prices: frames.Prices) -> None:
         """Flags the tiles near a special case: those that its cells would wake if they were won."""
@@ -155,12 +155,15 @@ class GridGame:
         prices.near_cases[...] = sweeper.keys < np.inf
         prices.zones, prices.zone_stride, prices.zone_plane = zones.flat, zones.stride, zones.size
 
-    def _band_width(self, prices: frames.Prices) -> float:
-        """A round relaxes the tiles whose key is within this of the lowest."""
-        return float(os.environ.get("BAND", 4)) * self._number.step
-
-    def _lowest_key(self) -> float:
-        return float(self._sweeper.keys[self._tiling.owned_slices].min(initial=np.inf))
+    def _next_threshold(self) -> float:
+        """Lowest values first, so that few cells are relaxed twice; but never only a sliver of the frontier."""
+        keys = self._sweeper.keys[self._tiling.owned_slices]
+        waiting = keys[keys < np.inf]
+        if not waiting.size:
+            return math.inf
+        sample = waiting[:: 1 + waiting.size // 1024]
+        least_share = np.partition(sample, len(sample) // _LEAST_SHARE)[len(sample) // _LEAST_SHARE]
+        return max(float(waiting.min()) + _BAND_STEPS * self._number.step, float(least_share))
 
     def step(self, stop: np.ndarray) -> Round | None:
         """One round, or None once the values are final. Setting stop[0] ends a round early."""
@@ -168,7 +171,7 @@ class GridGame:
         if self._idle:
             return None
         try:
-            if self._lowest == math.inf and not self._final_search(stop):
+            if self._threshold == math.inf and not self._final_search(stop):
                 return None
             if self._search and self._rounds >= self._next_search:
                 self._next_search *= 2
@@ -177,14 +180,14 @@ class GridGame:
         except Interrupted:
             return Round(self._rounds, 0, self._won)
         self._source.trim(lambda: self._tiling.least_per_chunk(sweeper.keys))
-        threshold = math.inf if self._catching_up else self._lowest + self._band
+        threshold = math.inf if self._catching_up else self._threshold
         tally = sweeper.sweep(
             frames.HOLD if self._holding else frames.RELAX, sweeper.keys, sweeper.keys, threshold, stop
         )
-        visits, counts, lowest = zip(
-            *self._ranks.gather_all((tally.visited, tally.counted, self._lowest_key()))
+        visits, counts, thresholds = zip(
+            *self._ranks.gather_all((tally.visited, tally.counted, self._next_threshold()))
         )
-        visited, self._lowest, self._catching_up = sum(visits), min(lowest), False
+        visited, self._threshold, self._catching_up = sum(visits), min(thresholds), False
         self._won += -sum(counts) if self._holding else sum(counts)
         self._rounds += 1
         self._work += visited

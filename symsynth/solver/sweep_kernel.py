@@ -42,7 +42,7 @@ def _has_boxes(sweep: Sweep, tile: Pointer) -> bool:
 
 
 @kernel
-def sweep(sweep: Sweep) -> int:
+def _take_tasks(sweep: Sweep) -> None:
     """A tile whose boxes are not at hand stays due."""
     tiles = sweep.tables.tiles
     axes, last = tiles.layout.axes, tiles.layout.axes - 1
@@ -79,4 +79,14 @@ def sweep(sweep: Sweep) -> int:
             left -= run
             at[last] = 0
             step_within(at, zero, final, last)
+
+
+@kernel
+def sweep(sweep: Sweep) -> int:
+    for _ in range(1 + sweep.repeats):
+        before = sweep.tally[frames.VISITED]
+        _take_tasks(sweep)
+        if not sweep.repeats or not 0 < sweep.tally[frames.VISITED] - before <= frames.FEW_TILES:
+            break
+        sweep.next_task[0] = 0
     return 0

@@ -24,6 +24,8 @@ _WITHOUT_BOXES = (frames.SEED, frames.WAKE, frames.MARK, frames.SINK)
 _ON_MARKS = (frames.MARK, frames.CLEAR_ANY, frames.CLEAR_ALL)
 _OFFSET_CAPACITY = 1 << 17
 _TASKS_PER_THREAD = 128
+# A frontier of a few tiles is not worth a thread each, nor a trip through Python for each of its sweeps.
+_REPEATS = 256
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Sweeper:
         self.threads = [
             Sweep(
                 tables=self._tables, prices=prices, mode=0, due=self.keys, keys=self.keys, fresh=self.fresh,
-                threshold=0.0, backward=0, first_slice=0, slices=0, task_size=1, next_task=self._next_task,
+                threshold=0.0, backward=0, first_slice=0, slices=0, task_size=1, repeats=0, next_task=self._next_task,
                 stop=self.never, band=self.band, sliding=sliding, batch=self._new_batch(),
                 tally=aligned_zeros(frames.TALLY_WORDS, np.int64), found=aligned_zeros(frames.FOUND_WORDS, float),
                 registers=rows(2 * prices.unused + 2), order=np.arange(layout.inputs + 32, dtype=np.int32),
@@ -137,11 +139,13 @@ class Sweeper:
         if not tiles:
             return
         self._next_task[0] = 0
+        alone = due is keys and np.count_nonzero(due[slices] < np.inf) <= frames.FEW_TILES
         settings = {
             "mode": mode,
             "due": due,
             "keys": keys,
-            "threshold": min(threshold, float(np.finfo(due.dtype).max)),
+            "repeats": _REPEATS if alone and mode != frames.MARK else 0,
+            "threshold": min(math.inf if alone else threshold, float(np.finfo(due.dtype).max)),
             "backward": self._directions(),
             "first_slice": slices.start,
             "slices": slices.stop - slices.start,
@@ -153,16 +157,11 @@ class Sweeper:
                 if getattr(thread, name) is not value:
                     setattr(thread, name, value)
         values = due.dtype.name
-        self._workers.run(lambda k: _sweep(self.threads[k], values))
+        if alone:
+            _sweep(self.threads[0], values)
+        else:
+            self._workers.run(lambda k: _sweep(self.threads[k], values))
 
     def _directions(self) -> int:
         """A bit per axis. Each sweep reverses the last, and every pairing of directions comes in turn."""
-        import os
-
-        if os.environ.get("DIR") == "alt":
-            return 0xFF if self._sweeps & 1 else 0
-        if os.environ.get("DIR") == "none":
-            return 0
-        if os.environ.get("DIR") == "rnd":
-            return np.random.randint(256)
         return (self._sweeps >> 1 << 1) ^ (0xFF if self._sweeps & 1 else 0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,14 +18,13 @@ from symsynth.solver.frames import FAR, Survey, Tiles
 
 _survey = Kernel("symsynth.solver.survey_kernel:survey")
 # Waking a tile's predecessors should cost less than relaxing it.
-_MOST_WOKEN_PER_VECTOR = 12
+_MOST_WOKEN_PER_VECTOR = 24
+_LEAST_VECTORS, _BATCH_VECTORS = 4, 16
 _CHUNKS_PER_THREAD = 16
 
 
 def tile_shape(plan: Plan) -> list[int]:
     """In memory order. Small tiles follow the frontier closely; they grow while waking them is dear."""
-    if os.environ.get("TILE"):
-        return eval(os.environ["TILE"])
     order, last = list(plan.order), len(plan.order) - 1
     limit = [plan.chunk[axis] for axis in order]
     limit[0] = min(limit[0], plan.granule)
@@ -37,13 +35,17 @@ def tile_shape(plan: Plan) -> list[int]:
         counts = np.minimum(1 + spread / shape, np.ceil(np.array(plan.grid.shape)[order] / shape))
         return math.prod(counts) * LANES / math.prod(shape)
 
-    while math.prod(shape) < 4 * LANES or woken_per_vector(shape) > _MOST_WOKEN_PER_VECTOR:
+    # Vectors along the symmetric axes share the cost of reading their boxes.
+    for a in range(last - 1, plan.active - 1, -1):
+        while shape[a] < limit[a] and math.prod(shape) < _BATCH_VECTORS * LANES:
+            shape[a] *= 2
+    while plan.active <= last and shape[last] < limit[last] and math.prod(shape) < _LEAST_VECTORS * LANES:
+        shape[last] *= 2
+    while math.prod(shape) < _LEAST_VECTORS * LANES or woken_per_vector(shape) > _MOST_WOKEN_PER_VECTOR:
         growing = [a for a in range(last + 1) if shape[a] < limit[a]]
         if not growing:
             break
-        # Cells along a symmetric axis share their boxes, which favours growing that way.
-        axis = max(growing, key=lambda a: spread[a] / shape[a] * (4 if a >= plan.active else 1))
-        shape[axis] *= 2
+        shape[max(growing, key=lambda a: spread[a] / shape[a])] *= 2
     return shape
 
 
