@@ -29,7 +29,7 @@ def write_abstraction(
     distinct = _distinct_dynamics(problem)
     # Each thread has a chunk and its padded copy, and some compressed ones wait to be written.
     in_flight = max(plan.chunk_bytes for plan, _ in distinct) * (2 + LOOK_AHEAD) * job.workers.threads
-    preflight.check_memory(in_flight, "The boxes on their way to the file", [], job)
+    preflight.check_memory(in_flight, "The boxes on their way to the file", job)
     try:
         preflight.prepare_kernels(job)
         with job.workers, writing_abstraction(output, problem, shard) as writer:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from symsynth.abstraction.plan import Plan
@@ -33,32 +33,42 @@ def check_output(output: Path, problem: Problem | GraphProblem, job: Job) -> Non
 def check_tables_fit(problem: Problem, plans: dict[str, Plan], job: Job) -> None:
     """Collective. One stage is in memory at a time."""
     needed = max(memory_needed(problem, stage, plans[stage.name], job.ranks.size) for stage in problem.stages)
-    finest = max(problem.grid.axes, key=lambda axis: axis.cells)
-    remedies = [
-        f"use fewer cells, as with --set states.{finest.name}.cells={-(-finest.cells // 2)}",
-        "spread the grid over more nodes with --mpi",
-    ]
-    check_memory(needed, f"The values, policy and frontier of {problem.grid.size:,} cells", remedies, job)
+    axes = problem.grid.axes
 
-
-def check_memory(needed: int, purpose: str, remedies: Sequence[str], job: Job) -> None:
-    """Collective. `needed` is per rank, on top of what the program itself takes."""
-    importlib.import_module("llvmlite.binding")  # The largest part of the program, so it must be counted.
-    program = job.budget.resident() + LOADING_BYTES + job.budget.reserve
-    program, limit = max(
-        job.ranks.gather_all((program, job.budget.limit)), key=lambda pair: pair[0] - pair[1]
-    )
-    if needed + program > limit:
-        each = f" on each of {job.ranks.size} ranks" if job.ranks.size > 1 else ""
-        whose = "a rank's share of the limit" if job.ranks.size > 1 else "the limit"
-        if job.workers.threads > 2:
-            remedies = [*remedies, "use fewer --threads"]
-        ways_out = "; or ".join(["Raise --ram-limit if the machine allows", *remedies])
-        raise SymsynthError(
-            f"too little memory: this needs {format_size(1.01 * (needed + program))}{each}, but {whose} is "
-            f"{format_size(limit)}. {purpose} take {format_size(needed)} and the program "
-            f"{format_size(program)}. {ways_out}."
+    def remedies(share: float) -> list[str]:
+        scale = (0.9 * share) ** (1 / len(axes))
+        coarser = " ".join(
+            f"--set states.{axis.name}.cells={max(1, int(scale * axis.cells))}" for axis in axes
         )
+        return [
+            "spread the grid over more nodes with --mpi",
+            f"use narrower ranges or fewer cells: {coarser}",
+        ]
+
+    check_memory(needed, f"The values, policy and frontier of {problem.grid.size:,} cells", job, remedies)
+
+
+def check_memory(
+    needed: int, purpose: str, job: Job, remedies: Callable[[float], list[str]] = lambda share: []
+) -> None:
+    """Collective. `needed` is per rank, without the program. `remedies` gets the share of it that fits."""
+    importlib.import_module("llvmlite.binding")  # The largest part of the program, so it must be counted.
+    own = (job.budget.resident() + LOADING_BYTES + job.budget.reserve, job.budget.limit)
+    program, limit = max(job.ranks.gather_all(own), key=lambda pair: pair[0] - pair[1])
+    if needed + program <= limit:
+        return
+    each = f" on each of {job.ranks.size} ranks" if job.ranks.size > 1 else ""
+    whose = "a rank's share of the limit" if job.ranks.size > 1 else "the limit"
+    ways_out = ["Raise --ram-limit if the machine allows"]
+    if job.workers.threads > 2:
+        ways_out.append("use fewer --threads")
+    if limit > program:
+        ways_out += remedies((limit - program) / needed)
+    raise SymsynthError(
+        f"too little memory: this needs {format_size(1.01 * (needed + program))}{each}, but {whose} is "
+        f"{format_size(limit)}. {purpose} take {format_size(needed)} and the program {format_size(program)}. "
+        f"{'; or '.join(ways_out)}."
+    )
 
 
 def prepare_kernels(job: Job) -> None:

@@ -39,7 +39,15 @@ def test_the_least_memory_that_is_asked_for_is_enough_and_is_kept_to(solved, tmp
 def test_a_grid_that_cannot_fit_is_refused_with_ways_out(tmp_path):
     run = run_process("solve", CONFIGS / "firefighting.yaml", "-o", tmp_path / "r.h5", "--ram-limit", "300MB")
     assert run.returncode == 1 and not list(tmp_path.iterdir())
-    assert all(words in run.stderr for words in ("needs", "300 MB", "--set states.x.cells=100", "--mpi"))
+    assert all(words in run.stderr for words in ("needs", "300 MB", "--set states.x.cells=", "--mpi"))
+
+
+def test_the_coarser_grid_that_is_offered_fits(solved, tmp_path):
+    spec = solved(PENDULUM).with_suffix(".yaml")
+    command = ("solve", spec, "-o", tmp_path / "r.h5", "--ram-limit=300MB", "--threads=2", "--time-limit=0s")
+    refusal = run_process(*command, "--set=states.angle.cells=30000", "--set=states.rate.cells=40000")
+    offer = re.findall(r"--set (\S+=\d+)", refusal.stderr)
+    assert len(offer) == 2 and run_process(*command, *(f"--set={each}" for each in offer)).returncode == 75
 
 
 def test_abstract_does_not_keep_the_boxes(solved, tmp_path):
