@@ -95,13 +95,13 @@ def write_table(writer: Writer | None, table: Table, workers: Workers, ranks: Ra
 
 
 def _encode(table: Table, cells: np.ndarray) -> bytes:
-    if (cells == table.fill).all():
-        return b""
     if cells.shape != table.chunk:
         whole = np.full(table.chunk, table.fill, table.dtype)
         whole[tuple(map(slice, cells.shape))] = cells
         cells = whole
     flat = np.ascontiguousarray(cells, table.dtype).reshape(-1)
+    if (flat == table.fill).all():
+        return b""
     # HDF5's shuffle filter: all first bytes, then all second bytes, and so on.
     return deflate.compress(np.ascontiguousarray(flat.view(np.uint8).reshape(len(flat), -1).T))
 
