@@ -1,0 +1,98 @@
+"""symsynth verify"""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from symsynth.cli.options import json_option, quiet_option, ram_limit_option, threads_option
+from symsynth.cli.output import format_duration, note, print_json, print_table
+
+if TYPE_CHECKING:
+    from symsynth.control.verify.findings import Checked, Violation
+
+SECONDS_BETWEEN_NOTES = 10
+
+
+@click.command("verify", short_help="Check a result, without trusting the solver.")
+@click.argument("result", metavar="RESULT.h5")
+@click.option("--samples", type=click.IntRange(0, 10**15), default=10_000, show_default=True, metavar="N",
+              help="States from which to integrate the plant, for each stage and policy.")  # fmt: skip
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="S",
+              help="The same seed gives the same samples.")  # fmt: skip
+@threads_option
+@ram_limit_option
+@quiet_option
+@json_option
+def command(
+    result: str, samples: int, seed: int, threads: int | None, ram_limit: int, quiet: bool, as_json: bool
+) -> None:
+    """Check the certificate of every cell, then sample the plant to check the boxes themselves.
+
+    Exits with 1 at the first violation, and gives its state, input and successor.
+    """
+    from symsynth.control.verify.result import verify
+    from symsynth.runtime.limits import usable_cpus
+    from symsynth.runtime.memory import peak_resident
+
+    began = last_note = time.monotonic()
+
+    def tick(stage: str, table: str, done: int, total: int) -> None:
+        nonlocal last_note
+        if not quiet and time.monotonic() > last_note + SECONDS_BETWEEN_NOTES:
+            last_note = time.monotonic()
+            note(f"checking {stage}/{table}: {done / total:.0%}, {format_duration(last_note - began)}")
+
+    report = verify(result, samples, seed, threads or usable_cpus(), ram_limit, tick)
+    violation, seconds = report.violation, time.monotonic() - began
+    if as_json:
+        print_json(
+            {
+                "status": "violated" if violation else "verified",
+                "violation": vars(violation) if violation else None,
+                "checked": [vars(checked) for checked in report.checked],
+                "seed": seed,
+                "seconds": seconds,
+                "peak_memory": peak_resident(),
+            }
+        )
+    elif violation:
+        print_table([("result", "VIOLATED"), *_violation_rows(violation)])
+    else:
+        print_table(
+            [("result", "verified"), *map(_checked_row, report.checked), ("time", format_duration(seconds))]
+        )
+    if violation:
+        where = "".join(f"; {label} {text}" for label, text in _violation_rows(violation)[1:])
+        note(f"error: {result}: {violation.reason}{where}. Do not use this controller: solve again.")
+        raise SystemExit(1)
+
+
+def _checked_row(checked: Checked) -> tuple[str, str]:
+    parts = [f"{checked.claimed:,} of {checked.cells:,} have a controller"]
+    if checked.hand_overs:
+        parts.append(f"{checked.hand_overs:,} hand over")
+    if checked.unbounded:
+        parts.append(f"{checked.unbounded:,} are unbounded")
+    if checked.samples:
+        parts.append(f"{checked.samples:,} samples of the plant agree")
+    return f"{checked.stage}/{checked.table}", ", ".join(parts)
+
+
+def _violation_rows(violation: Violation) -> list[tuple[str, str]]:
+    def show(point: Any, cell: list[int] | None = None) -> str:
+        if isinstance(point, dict):
+            point = ", ".join(f"{name}={number:.12g}" for name, number in point.items()) or "the only one"
+        elif isinstance(point, int):
+            point = {-1: "hand over", -2: "none"}.get(point, f"row {point}")
+        return point + (f" (cell {cell})" if cell else "")
+
+    rows = [("reason", violation.reason)]
+    if violation.state is not None:
+        rows.append(("table", f"{violation.stage}/{violation.table}"))
+        rows += [("state", show(violation.state, violation.cell)), ("input", show(violation.input))]
+    if violation.successor is not None:
+        rows.append(("successor", show(violation.successor, violation.successor_cell)))
+    return rows

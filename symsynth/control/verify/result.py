@@ -1,0 +1,99 @@
+"""Checks a whole result file."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from symsynth.control.verify.abstraction import BLOCK_CELLS, Abstraction
+from symsynth.control.verify.claim import Claim
+from symsynth.control.verify.findings import Checked, Violation
+from symsynth.control.verify.graph import check_graph
+from symsynth.control.verify.grid import check_claim
+from symsynth.control.verify.memory import Cache
+from symsynth.errors import SymsynthError
+from symsynth.runtime.memory import Budget
+from symsynth.runtime.units import format_size
+from symsynth.runtime.workers import Workers
+from symsynth.spec.problem import GraphProblem, Problem
+from symsynth.storage.audit import Audit
+from symsynth.storage.result import Result
+
+# What the kernels' loader takes; and a thread, for a chunk of boxes and for each cell of a block.
+_LOADER_BYTES, _THREAD_BYTES, _BYTES_PER_CELL = 60_000_000, 40_000_000, 70
+# More than this saves little time.
+_TABLE_CACHE_BYTES, _BOX_CACHE_BYTES = 160_000_000, 64_000_000
+
+# Told the stage, the table, the blocks done and their number.
+Tick = Callable[[str, str, int, int], None]
+
+
+@dataclass
+class Report:
+    """The first violation ends the check, so `checked` then lists only what passed before it."""
+
+    checked: list[Checked] = field(default_factory=list)
+    violation: Violation | None = None
+
+
+def verify(
+    path: str | os.PathLike[str], samples: int, seed: int, threads: int, ram_limit: int, tick: Tick
+) -> Report:
+    report = Report()
+    with Result(path) as result, np.errstate(all="ignore"):
+        room = Budget(ram_limit).room() - _LOADER_BYTES
+        tables = Cache(max(0, min(room // 4, _TABLE_CACHE_BYTES)))
+        with contextlib.closing(Audit(result, tables.get)) as audit:
+            try:
+                if dataset := audit.header_mismatch():
+                    raise Violation("header", f"{dataset} does not agree with the problem in /spec")
+                if isinstance(result.problem, GraphProblem):
+                    report.checked += check_graph(result, result.problem)
+                else:
+                    boxes = Cache(max(0, min(room // 8, _BOX_CACHE_BYTES)))
+                    room -= tables.limit + boxes.limit
+                    with Workers(_threads_that_fit(result.problem, threads, room, ram_limit)) as workers:
+                        for claim in _claims(result, result.problem, audit, boxes):
+                            progress = partial(tick, claim.stage, claim.table)
+                            report.checked.append(check_claim(claim, workers, room, samples, seed, progress))
+                _check_status(result, report.checked)
+            except Violation as violation:
+                report.violation = violation
+    return report
+
+
+def _threads_that_fit(problem: Problem, threads: int, room: int, ram_limit: int) -> int:
+    each = _THREAD_BYTES + _BYTES_PER_CELL * min(BLOCK_CELLS, problem.grid.size)
+    if room < each:
+        # The caches take three eighths of any further memory.
+        needed = ram_limit + 2 * (each - room)
+        raise SymsynthError(f"too little memory to verify. Raise --ram-limit to {format_size(needed)}.")
+    return min(threads, room // each)
+
+
+def _claims(result: Result, problem: Problem, audit: Audit, boxes: Cache) -> Iterator[Claim]:
+    """Each after those that it relies on, so that a fault is reported where it lies."""
+    for stage in reversed(problem.stages):
+        model = Abstraction(problem, stage, boxes)
+        if problem.stay and stage is problem.stages[-1]:
+            yield Claim(result, audit, model, "hold")
+        yield Claim(result, audit, model, "policy")
+        if result.has(stage.name, "escape_policy"):
+            yield Claim(result, audit, model, "escape_policy")
+
+
+def _check_status(result: Result, checked: list[Checked]) -> None:
+    problem, unbounded = result.problem, any(each.unbounded for each in checked)
+    if result.status not in (["unbounded"] if unbounded else ["solved", "no_controller"]):
+        cells = "some" if unbounded else "no"
+        raise Violation("status", f"the status is '{result.status}', but {cells} values are -inf")
+    if result.status == "solved" and problem.start is not None:
+        start = np.array([problem.start])
+        cells_of = problem.grid.locate(start) if isinstance(problem, Problem) else start[None]
+        if result.lookup(result.stage_names[0], "value", cells_of)[0] == np.inf:
+            raise Violation("status", "the status is 'solved', but the start has no controller")
