@@ -43,8 +43,8 @@ def solve_finite(problem: GraphProblem, job: Job, draft: Draft, journal: Journal
         target=int(np.sum(problem.terminal_cost < np.inf)),
         unbounded=int(np.sum(value == -np.inf)),
         needs_escape="escape_value" in solution.datasets,
-        cycle=[int(state) for state in solution.cycle] or None,
     )
+    log.cycle = [int(state) for state in solution.cycle] or None
     now = (journal.earlier_seconds + job.seconds, job.budget.resident())
     log.rounds = [(*now, frontier, won, PASSES.index("value")) for frontier, won in solution.rounds]
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from symsynth.spec.grid import Region
 from symsynth.storage.checkpoint import Progress
 from symsynth.storage.fingerprint import Facts
 
@@ -26,21 +27,28 @@ ROUND_COLUMNS = {
 
 @dataclass
 class Pass:
-    """How a pass ended. `cycle` is a range of cells per axis, or for a graph a list of states."""
+    """How a pass ended."""
 
     won: int
     target: int
     unbounded: int = 0
     needs_escape: bool = False
-    cycle: list[Any] | None = None
 
 
 @dataclass
 class StageLog:
+    """`cycle` holds the negative cycles found so far, which a resumed run would not find again."""
+
     passes: dict[str, Pass] = field(default_factory=dict)
     rounds: list[tuple[float, ...]] = field(default_factory=list)
     boxes: int = 0
     unenclosed: int = 0
+    cycle: list[Any] | None = None  # a range of cells per axis, or a graph's states
+
+    def add_cycle(self, region: Region | None) -> None:
+        if region:
+            found = [[int(part.start), int(part.stop)] for part in region]
+            self.cycle = [[min(a, c), max(b, d)] for (a, b), (c, d) in zip(found, self.cycle or found)]
 
     def columns(self) -> dict[str, np.ndarray]:
         rows = self.rows()
@@ -65,6 +73,7 @@ class Journal:
                 "passes": {kind: asdict(done) for kind, done in log.passes.items()},
                 "boxes": log.boxes,
                 "unenclosed": log.unenclosed,
+                "cycle": log.cycle,
             }
             for name, log in self.stages.items()
         }
@@ -85,6 +94,7 @@ class Journal:
                 list(map(tuple, progress.rounds[name].tolist())),
                 log["boxes"],
                 log["unenclosed"],
+                log["cycle"],
             )
             for name, log in plain["stages"].items()
         }

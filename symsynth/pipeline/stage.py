@@ -109,9 +109,9 @@ class StageSolver:
             names["unbounded_policy"] = "unbounded_policy"
         with job.phase("writing"):
             self._draft.add([self._table(game, name, source) for name, source in names.items()])
-        cycle = outcome.cycle and [[int(part.start), int(part.stop)] for part in outcome.cycle]
+        self._log.add_cycle(outcome.cycle)
         counts = int(outcome.won), int(outcome.target), int(outcome.unbounded)
-        self._log.passes[kind] = Pass(*counts, bool(outcome.needs_escape), cycle or None)
+        self._log.passes[kind] = Pass(*counts, bool(outcome.needs_escape))
         self._checkpoints.pass_finished()
 
     def _converge(self, game: GridGame, kind: str) -> None:
@@ -132,6 +132,7 @@ class StageSolver:
             )
             if poll.stop or poll.checkpoint_due:
                 job.reporter.working(self._stage.name, "writing a checkpoint", None, poll.memory)
+                self._log.add_cycle(game.finish().cycle)
                 save = checkpoints.save if poll.stop else checkpoints.try_to_save
                 save(self._draft, self._under_way(game, kind), self._snapshot(game))
             if poll.stop:

@@ -158,12 +158,12 @@ def _stage_summary(
 ) -> StageSummary:
     done = log.passes["value"]
     cycle: dict[str, list[float]] | list[str] | None = None
-    if done.cycle and isinstance(problem, GraphProblem):
-        cycle = [problem.states[state] for state in done.cycle]
-    elif done.cycle and isinstance(problem, Problem):
+    if log.cycle and isinstance(problem, GraphProblem):
+        cycle = [problem.states[state] for state in log.cycle]
+    elif log.cycle and isinstance(problem, Problem):
         cycle = {
             axis.name: [axis.lower + axis.span * face / axis.cells for face in faces]
-            for axis, faces in zip(problem.grid.axes, done.cycle)
+            for axis, faces in zip(problem.grid.axes, log.cycle)
         }
     return StageSummary(
         name=name,

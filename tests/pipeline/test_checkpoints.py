@@ -74,6 +74,8 @@ def test_a_loop_of_resumes_ends_however_short_the_time_limit(solved, tmp_path, t
         codes.append(resume(solved, text, tmp_path / "r.h5", "--time-limit", "0s").returncode)
     assert len(codes) > 3 and codes[-1] != 75
     assert_same_values(tmp_path / "r.h5", solved(text))
+    (*_, last) = run_cli("info", tmp_path / "r.h5", "--json").json["summary"]["stages"]
+    assert bool(last["cycle"]) == (text is UNBOUNDED)
 
 
 def test_a_graph_stops_and_resumes(tmp_path):
