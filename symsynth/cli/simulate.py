@@ -209,7 +209,7 @@ def _remark(simulation: Simulation, tally: Tally) -> None:
         )
     if tally.contacts:
         warn(
-            f"{tally.contacts:,} {of_all} pass through forbidden states between samples. "
+            f"forbidden states were met between samples in {tally.contacts:,} {of_all}. "
             f"{tally.first_contact}. The guarantee covers only the samples; to cover the whole path, solve "
             "with `avoid_between_samples: true`."
         )

@@ -82,6 +82,14 @@ def test_a_solved_controller_agrees_on_100000_states_and_is_compressed(tmp_path)
     assert report["bytes"] < report["raw_bytes"] / 2 == 76_800 / 2
 
 
+def test_the_export_of_vehicle_fine_is_under_half_its_raw_table(tmp_path):
+    result = solve_text((CONFIGS / "vehicle-fine.yaml").read_text(), tmp_path)
+    library, report = compiled(result, tmp_path / "c")
+    assert report["bytes"] < (tmp_path / "c" / "lib.so").stat().st_size < 2_868_471 / 2
+    with symsynth.Controller(result) as controller:
+        assert_agreement(library, controller, awkward_states(controller.problem.grid, 100_000))
+
+
 @pytest.mark.parametrize(
     "shape, inputs",
     [((1,), 1), ((1500,), 255), ((70, 1), 3), ((41, 37, 9), 700), ((3, 2, 4, 3, 2, 3, 5, 3), 254)],

@@ -149,7 +149,13 @@ class Overlay:
         some, every = self._view.cover(region)
         if not some.any():
             label += " (not in this slice)"
-        self._outlines.append((label + self._for_some(region) * bool((some != every).any()), some, colour))
+        elif (some != every).any():
+            label += self._for_some(region)
+        for place, (other, mask, _) in enumerate(self._outlines):
+            if some.any() and np.array_equal(mask, some):  # One line would hide the other.
+                self._outlines[place] = (f"{other}; {label}", some, colour)
+                return
+        self._outlines.append((label, some, colour))
 
     def draw(self, panel: Axes, legend: Legend) -> None:
         view, value, kernel = self._view, self._tables.value, self._tables.kernel
@@ -196,7 +202,10 @@ def mark_start(panel: Axes, view: View, legend: Legend, start: Sequence[float] |
     problem = view.controller.problem
     if start is None and isinstance(problem, Problem):
         start = problem.start
-    if start is None:
+    if start is None or view.stage != view.controller.stage_names[0]:
+        return
+    cell = view.grid.locate(np.array(start))
+    if any(view.grid.axes[k].locate(np.array(x)) != cell[k] for k, x in view.fixed.items()):
         return
     place = [float(axis.wrap(np.array(start[k]))) for k, axis in zip(view.shown, view.axes)]
     transform = panel.transData if len(place) == 2 else panel.get_xaxis_transform()
@@ -208,6 +217,11 @@ def mark_start(panel: Axes, view: View, legend: Legend, start: Sequence[float] |
 
 def add_legend(figure: Figure | SubFigure, legend: Legend, inches: float) -> None:
     """Below the panels, in as many columns as fit."""
-    widest = max(map(len, legend), default=0) * 0.068 + 0.7
-    columns = max(1, int(inches / widest))
+    widths = np.array([0.07 * len(label) + 0.65 for label in legend])
+    fitting = [
+        count
+        for count in range(1, len(legend) + 1)
+        if sum(column.max() for column in np.array_split(widths, count)) <= inches
+    ]
+    columns = max(fitting, default=1)
     figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=columns)

@@ -28,6 +28,7 @@ def draw_rounds(figure: Figure, controller: Controller, stages: Sequence[str]) -
         raise InputError(f"{controller.path}: the file has no record of its rounds. Solve the problem again.")
     figure.set_size_inches(10, 8)
     panels, legend = figure.subplots(3, 2, sharex=True), Legend()
+    marker = "." if all(len(record.get("won", ())) < 80 for record in records.values()) else ""
     for stage, record in records.items():
         if not record:
             continue
@@ -45,7 +46,7 @@ def draw_rounds(figure: Figure, controller: Controller, stages: Sequence[str]) -
         )
         numbers = np.arange(1, len(lasted) + 1)
         for panel, curve in zip(panels.flat, curves):
-            legend[f"stage {stage}"] = panel.plot(numbers, curve, marker="." if len(numbers) < 80 else "")[0]
+            legend[f"stage {stage}"] = panel.plot(numbers, curve, marker=marker)[0]
     for panel, label in zip(panels.flat, LABELS):
         panel.set_ylabel(label)
         panel.set_xlabel("round")

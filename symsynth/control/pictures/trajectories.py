@@ -98,7 +98,7 @@ def _draw_curves(figure: SubFigure, controller: Controller, runs: Sequence[Run],
     for run in runs:
         for _, colour, rows in _legs(controller, run):
             times, pen = run.times[rows], {"color": colour, **_pen(runs, 1.4)}
-            marker = "." if len(run.times) <= 40 else ""
+            marker = "." if len(runs) == 1 and len(run.times) <= 40 else ""
             for k, axis in enumerate(axes):
                 line = unwind(np.column_stack([times, run.states[rows, k]]), [None, axis])
                 panels[k].plot(*line.T, marker=marker, **pen)
