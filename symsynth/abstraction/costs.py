@@ -12,6 +12,9 @@ from symsynth.reach.algebra import ZERO, split_sum
 from symsynth.spec.expr import Evaluator, Expr
 from symsynth.spec.problem import Problem
 
+# In quanta: a cost from this size up rounds to whole quanta, and a reward below this size to zero.
+COARSE, NOISE = 1024.0, 2.0**-4
+
 
 @dataclass(frozen=True)
 class CostTerms:
@@ -52,27 +55,38 @@ def number_format(problem: Problem) -> NumberFormat:
         found = np.abs(np.concatenate([[0.0], *(np.ravel(value) for value in values)]))
         return np.sort(found[np.isfinite(found) & (found > 0)])
 
-    running = sizes([case.cost for stage in problem.stages for case in stage.running_cost])
+    def median(found: np.ndarray) -> float:
+        return float(found[len(found) // 2]) if len(found) else 0.0
+
+    by_case = [sizes([case.cost]) for stage in problem.stages for case in stage.running_cost]
+    running = np.sort(np.concatenate(by_case))
     terminal = sizes([problem.terminal_cost] if problem.terminal_cost else [])
     steps = sum(problem.grid.shape) * len(problem.stages)
-    step, end = (float(each[len(each) // 2]) if len(each) else 0.0 for each in (running, terminal))
-    usual = end + steps * step or 1.0
+    step = median(sizes([stage.running_cost[-1].cost for stage in problem.stages])) or median(running)
+    usual = median(terminal) + steps * step or 1.0
+    finest = min(filter(None, map(median, by_case)), default=usual)
     most = float(terminal.max(initial=0.0)) + steps * float(running.max(initial=0.0))
     if not (running % 1).any() and not (terminal % 1).any():
         single = most <= 2**23
     else:
-        single = usual <= 2**15 * (step or usual) and usual > 1e-20 and most < 1e30
-    exponent = math.frexp(min(usual, 1e300))[1] - (24 if single else 50)
+        single = usual <= 2**15 * finest and usual > 1e-20 and most < 1e30
+    exponent = math.frexp(min(usual, 1e300))[1] - (24 if single else 44)
     return NumberFormat(
         np.dtype(np.float32 if single else np.float64), 2.0 ** min(0, max(exponent, -1000)), step
     )
 
 
 def rounded_up(costs: np.ndarray, number: NumberFormat) -> np.ndarray:
-    """Upper bounds as values; NaN, an undefined cost, becomes +inf. Tiny costs keep their own precision."""
+    """Upper bounds as values; NaN, an undefined cost, becomes +inf.
+
+    Small costs keep their own precision, but a reward as small as the rounding of 0.3 - 0.1 - 0.2 is none.
+    """
     with np.errstate(all="ignore"):
         steps = costs / number.quantum
-        costs = np.where((abs(steps) >= 1024) & (abs(steps) < 2**52), np.ceil(steps) * number.quantum, costs)
+        costs = np.where(
+            (abs(steps) >= COARSE) & (abs(steps) < 2**52), np.ceil(steps) * number.quantum, costs
+        )
+        costs = np.where((costs < 0) & (steps > -NOISE), 0.0, costs)
         near = costs.astype(number.dtype)
         bound = np.where(near < costs, np.nextafter(near, number.dtype.type(np.inf)), near)
     return np.where(np.isnan(costs), np.inf, bound + 0).astype(number.dtype)

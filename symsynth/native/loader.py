@@ -96,6 +96,10 @@ def _missing(names: Sequence[str]) -> list[str]:
     return [name for name in names if name not in _objects]
 
 
+def is_compiled(name: str) -> bool:
+    return not _missing([name])
+
+
 def _compile(groups: Sequence[Sequence[str]], waiting: Callable[[], None]) -> None:
     import pickle
     import subprocess

@@ -22,7 +22,7 @@ class CycleSearch:
     """`cheap` flags the tiles in which a move may cost nothing or less. All methods are collective."""
 
     def __init__(self, sweeper: Sweeper, cheap: np.ndarray) -> None:
-        self._sweeper, self._cheap = sweeper, cheap
+        self._sweeper, self._cheap = sweeper, np.broadcast_to(cheap, sweeper.keys.shape)
         self.work = 0
         self.found: Region | None = None
 

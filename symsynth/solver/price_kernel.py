@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from symsynth.abstraction.costs import COARSE, NOISE
 from symsynth.native.frame import LANES
 from symsynth.native.ops import Pointer, as_item, inline, kernel
 from symsynth.native.vectors import Vec, ceil, convert, larger, load, some, splat, where
@@ -50,7 +51,8 @@ def term(sweep: Sweep, register: int) -> Vec:
     prices = sweep.prices
     exact = sweep.registers[2 * register + 1]
     steps = exact * (1.0 / prices.quantum)
-    exact = where((abs(steps) >= 1024.0) & (abs(steps) < 2.0**52), ceil(steps) * prices.quantum, exact)
+    exact = where((abs(steps) >= COARSE) & (abs(steps) < 2.0**52), ceil(steps) * prices.quantum, exact)
+    exact = where((exact < 0.0) & (steps > -NOISE), 0.0, exact)
     near = convert(exact, prices.by_input)
     above = where(near == -math.inf, -3e38, next_value(prices, near) + 2.0**-126)
     return where(exact == exact, where(convert(near, np.float64) < exact, above, near), math.inf)

@@ -135,6 +135,7 @@ class Sweeper:
     def _pass(
         self, mode: int, due: np.ndarray, keys: np.ndarray, threshold: float, slices: slice, stop: np.ndarray
     ) -> None:
+        assert due.shape == keys.shape == self.keys.shape and due.dtype == keys.dtype == self.keys.dtype
         tiles = due[slices].size
         if not tiles:
             return
