@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import h5py
@@ -38,10 +39,9 @@ class Audit:
         size, dtype = self._result.chunk_shape(stage, name), self._result.dtype(stage, name)
         found = np.empty([region[k].stop - region[k].start for k in order], dtype.newbyteorder("="))
         found = found.transpose(np.argsort(order))
-        for part in self._result.regions(stage, name, region):
-            corner = tuple(cut.start // extent * extent for cut, extent in zip(part, size))
-            chunk = self._chunk(stage, name, corner, size, tuple(order))
-            found[_from(part, [cut.start for cut in region])] = chunk[_from(part, corner)]
+        for parts in itertools.product(*map(_across_chunks, region, size)):
+            corner, in_chunk, in_region = zip(*parts)
+            found[in_region] = self._chunk(stage, name, corner, size, tuple(order))[in_chunk]
         return found
 
     def _chunk(
@@ -102,5 +102,8 @@ class Audit:
             return False
 
 
-def _from(region: Region, corner: Sequence[int]) -> Region:
-    return tuple(slice(cut.start - start, cut.stop - start) for cut, start in zip(region, corner))
+def _across_chunks(cut: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
+    """For each chunk on one axis: its first cell, and where the shared cells lie in it and in the cut."""
+    for corner in range(cut.start // size * size, cut.stop, size):
+        start, stop = max(corner, cut.start), min(corner + size, cut.stop)
+        yield corner, slice(start - corner, stop - corner), slice(start - cut.start, stop - cut.start)

@@ -70,10 +70,15 @@ class Abstraction:
         """Decoded boxes take four times their stored size."""
         return 4 * self.plan.chunk_bytes * self.plan.chunk_count <= self._cache.limit
 
-    def blocks(self) -> Iterator[Region]:
+    def blocks(self) -> list[Region]:
         """Regions that cover the grid, each within one chunk of boxes."""
-        for index in range(self.plan.chunk_count):
-            yield from split(self.plan.chunk_region(index), self.plan.order[self.plan.active :], BLOCK_CELLS)
+        symmetric = self.plan.order[self.plan.active :]
+        chunks = map(self.plan.chunk_region, range(self.plan.chunk_count))
+        blocks = [block for chunk in chunks for block in split(chunk, symmetric, BLOCK_CELLS)]
+        if self.boxes_fit:
+            # Strip by strip, so that the values which neighbours share are still in the cache.
+            blocks.sort(key=lambda block: [block[k].start for k in symmetric])
+        return blocks
 
     def boxes(self, region: Region) -> tuple[Boxes, np.ndarray]:
         """The chunk that holds a region, and that chunk's first cell."""

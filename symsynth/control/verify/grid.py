@@ -11,6 +11,7 @@ from symsynth.control.verify.circling import check_ending, check_room, check_unb
 from symsynth.control.verify.claim import Claim
 from symsynth.control.verify.findings import Checked
 from symsynth.control.verify.sampling import PlantTest, Sample
+from symsynth.runtime.memory import release_freed_memory
 from symsynth.runtime.workers import Workers
 from symsynth.spec.grid import Region
 from symsynth.spec.problem import NO_INPUT
@@ -22,7 +23,7 @@ def check_claim(
     claim: Claim, workers: Workers, room: int, samples: int, seed: int, tick: Callable[[int, int], None]
 ) -> Checked:
     """`room` is the memory for the search for cycles. `tick` is told the blocks done, and their number."""
-    blocks, plant_test = list(claim.model.blocks()), PlantTest(claim)
+    blocks, plant_test = claim.model.blocks(), PlantTest(claim)
     checked = Checked(claim.stage, claim.table, claim.model.grid.size)
 
     def count(region: Region) -> int:
@@ -67,6 +68,7 @@ def check_claim(
                 plant_test.run(Sample.joined(waiting), np.random.default_rng([seed, done, 1]))
             waiting, gathered = [], 0
         tick(done, len(blocks))
+    release_freed_memory()
     if tails:
         band = min(rises.lowest for rises in rising), max(rises.highest for rises in rising)
         check_ending(claim, Rises(np.concatenate([rises.tails for rises in rising]), *band), workers, room)
