@@ -137,6 +137,13 @@ def _report(problem: Problem | GraphProblem, summary: dict[str, Any], as_json: b
 
 def _why_no_controller(problem: Problem | GraphProblem, result: Path, summary: dict[str, Any]) -> list[str]:
     """Lines for the user, once the result is written. What is added to `summary` goes into --json."""
-    if problem.start is None:
-        return ["No controller: no cell beyond the target is won."]
-    return ["No controller for the start."]
+    try:
+        from symsynth.advice.diagnosis import diagnose
+
+        diagnosis = diagnose(problem, result, summary)
+        summary["diagnosis"] = diagnosis.as_dict()
+        return diagnosis.lines()
+    except (Exception, KeyboardInterrupt) as error:  # The result stands, and so does the exit code.
+        summary["diagnosis"] = None
+        lead = "No controller" + (" for the start." if problem.start is not None else ".")
+        return [lead, f"The diagnosis did not finish ({error!r}). `symsynth check` may show the cause."]

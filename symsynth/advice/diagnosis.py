@@ -1,0 +1,173 @@
+"""Why a result has no controller: measure, name the causes that the measurements show, and offer a change."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from symsynth.advice import causes as plain
+from symsynth.advice.causes import Cause
+from symsynth.advice.edits import Editor
+from symsynth.advice.estimates import Moves, estimate_moves, some_cells
+from symsynth.advice.evidence import gather
+from symsynth.advice.failure import Failure, find_failure
+from symsynth.advice.findings import Diagnosis, Finding, Remedy, counted, listed, place, state_in
+from symsynth.advice.graphs import diagnose_graph
+from symsynth.advice.ladders import GUESSES, ladders_for, make_ladders
+from symsynth.advice.remedies import Search
+from symsynth.advice.scan import Scan, scan
+from symsynth.advice.stalls import narrow_goal, stalls
+from symsynth.advice.trial import Trials
+from symsynth.runtime.memory import Budget
+from symsynth.runtime.workers import Workers
+from symsynth.spec.problem import GraphProblem, Problem, Stage
+from symsynth.storage.result import Result
+
+_USUAL_CELLS = 128
+# What it shows if a trial wins with this change alone.
+_SHOWN_BY_TRIAL = {
+    "finer": ("too_coarse", "the grid is too coarse on {}: the same problem wins on a finer one."),
+    "calmer": (
+        "disturbance",
+        "the disturbance on {} outweighs the inputs on this grid: a smaller one is beaten.",
+    ),
+    "finite": ("infinite_cost", "`running_cost` is inf or undefined somewhere on every way to the target."),
+}
+
+
+def diagnose(
+    problem: Problem | GraphProblem, path: str | os.PathLike[str], summary: Mapping[str, Any]
+) -> Diagnosis:
+    """`summary` is the solve's. Its threads and its memory limit hold here too."""
+    with Result(path) as result:
+        if isinstance(problem, GraphProblem):
+            return diagnose_graph(problem, result.read("main", "value") < np.inf)
+        failure = find_failure(problem, summary["stages"])
+        table = "hold" if failure.holding else "policy"
+        found = scan(result, problem.grid, failure.stage.name, table, failure.origin)
+
+    @functools.cache
+    def usual(stage: Stage) -> Moves:
+        return estimate_moves(
+            problem.grid, problem.inputs, stage.dynamics, some_cells(problem.grid, _USUAL_CELLS)
+        )
+
+    diagnosis = Diagnosis(_headline(failure), failure.stage.name)
+    _describe_winning_set(diagnosis, failure, found)
+    causes, editor = _measure_causes(failure, found, usual), Editor(problem)
+    ladders, aimed = make_ladders(failure, editor, causes, usual), ladders_for(causes)
+    with Workers(summary["threads"]) as workers:
+        search = Search(editor, Trials(workers, Budget(summary["ram_limit"])), summary["ram_limit"])
+        search.climb([ladders[name] for name in aimed])
+        if not causes or (aimed and not search.best()):
+            search.climb([ladders[name] for name in GUESSES if name not in aimed])
+    if not causes:
+        diagnosis.facts += _motion(failure, usual(failure.stage))
+        causes = _shown_by_trial(problem, search)
+    if search.lost and not search.won:
+        diagnosis.facts.append(f"Trial solves found no controller with: {'; '.join(search.lost.values())}.")
+    diagnosis.causes = [
+        Finding(
+            cause.kind, cause.message, failure.stage.name, tuple(problem.grid.names[k] for k in cause.axes)
+        )
+        for cause in causes
+    ]
+    diagnosis.remedies = list(search.best().values())
+    if (
+        not search.won
+        and failure.start is not None
+        and found.nearest is not None
+        and _worth_moving(failure, causes)
+    ):
+        moved = Remedy(editor.start_in(found.nearest), "the nearest start that is won", confirmed=True)
+        diagnosis.remedies[1:] = [moved]
+    return diagnosis
+
+
+def _shown_by_trial(problem: Problem, search: Search) -> list[Cause]:
+    name, remedy = next(iter(search.best().items()), ("", None))
+    if remedy is None or not remedy.confirmed or name not in _SHOWN_BY_TRIAL:
+        return []
+    kind, message = _SHOWN_BY_TRIAL[name]
+    steps = {step for override in remedy.overrides for step in override.partition("=")[0].split(".")}
+    axes = tuple(k for k, axis in enumerate(problem.grid.names) if axis in steps)
+    return [Cause(kind, message.format(listed(problem.grid.names[k] for k in axes)), axes)]
+
+
+def _worth_moving(failure: Failure, causes: list[Cause]) -> bool:
+    """A start inside the target is no remedy, unless it is the start that was wrong."""
+    ends = failure.counts["target_cells"]
+    misplaced = any(cause.kind.startswith("start_") for cause in causes)
+    return bool(ends) and (misplaced or failure.holding or failure.won > 2 * ends)
+
+
+def _measure_causes(failure: Failure, found: Scan, usual: Callable[[Stage], Moves]) -> list[Cause]:
+    """A cause that settles the matter comes alone, since the rest of the edge is then beside the point."""
+    start = plain.misplaced_start(failure.problem)
+    if settled := [cause for cause in (start, plain.blocked_goal(failure)) if cause]:
+        return settled
+    if walled := plain.walled_off(failure):
+        return [walled]
+    evidence = gather(failure, found)
+    if evidence is None:
+        return []
+    if missing := list(plain.unavailable(failure, evidence)):
+        return missing
+    causes = [
+        *stalls(failure, evidence, found.offsets, usual(failure.stage)),
+        *narrow_goal(failure, evidence),
+    ]
+    if doomed := plain.doomed_start(failure, evidence):
+        return [doomed, *(cause for cause in causes if cause.kind in ("weak_inputs", "narrow_target"))]
+    physical = [cause for cause in causes if cause.kind in ("disturbance", "weak_inputs")]
+    return physical or causes
+
+
+def _headline(failure: Failure) -> str:
+    lead = "No controller" if failure.problem.start is None else "No controller for the start"
+    name = f"stage '{failure.stage.name}'"
+    if failure.holding and not failure.won:
+        return f"{lead}: the kernel of `stay` is empty."
+    if not failure.counts["target_cells"]:
+        return f"{lead}: no cell may hand over" + (f" in {name}." if len(failure.problem.stages) > 1 else ".")
+    if failure.entry is not None:
+        return f"{lead}: {name} wins no cell of {failure.origin_name}."
+    if failure.problem.start is None:
+        return f"{lead}: no cell beyond the target is won."
+    return f"{lead}: {name} does not win it." if len(failure.problem.stages) > 1 else f"{lead}."
+
+
+def _describe_winning_set(diagnosis: Diagnosis, failure: Failure, found: Scan) -> None:
+    if not failure.won:
+        return
+    grid, name = failure.problem.grid, "kernel" if failure.holding else "winning set"
+    beyond = (
+        ""
+        if failure.holding
+        else f", {failure.won - failure.counts['target_cells']:,} of them beyond the target"
+    )
+    diagnosis.facts.append(f"The {name} has {counted(failure.won, 'cell')} of {grid.size:,}{beyond}.")
+    if found.nearest is None or found.offsets is None or not failure.origin_states.size:
+        return
+    gaps = dict(zip(grid.names, np.abs(found.offsets).tolist()))
+    diagnosis.closest = {"to": failure.origin_name, "state": state_in(grid, found.nearest), "cells": gaps}
+    if any(gaps.values()):
+        apart = ", ".join(f"{counted(gap, 'cell')} on '{axis}'" for axis, gap in gaps.items() if gap)
+        nearest = "closest" if found.complete else "at least this close"
+        diagnosis.facts.append(
+            f"It comes {nearest} to {failure.origin_name} at {place(grid, found.nearest)}: {apart} away."
+        )
+
+
+def _motion(failure: Failure, moves: Moves) -> list[str]:
+    return [
+        f"On '{name}' a sample typically moves up to {longest:.2g} cells, the inputs shift that by "
+        f"±{authority:.2g}, and a cell's image is {image:.2g} wide."
+        for name, longest, authority, image in zip(
+            failure.problem.grid.names, moves.longest, moves.authority, moves.image
+        )
+    ]
