@@ -147,6 +147,13 @@ def _is_one_cell(build: Build, lane: int) -> bool:
 
 
 @kernel
+def _can_refine(build: Build, lane: int) -> bool:
+    if _is_one_cell(build, lane) and _error(build, lane) <= _MARGIN:
+        return False
+    return _worst_axis(build, lane) >= 0
+
+
+@kernel
 def _is_proved(build: Build, lane: int) -> bool:
     flow = build.flow
     proved = flow.stays_defined[0, lane] != 0.0 and flow.stiffness[0, lane] <= 1.0
@@ -229,9 +236,8 @@ def _judge(build: Build, lane: int) -> int:
     if _is_off_grid(build, lane, 0.0 if ends else _ASTRAY):
         if not ends:
             return _UNENCLOSED
-    elif _error(build, lane) > max(tolerance, _MARGIN if _is_one_cell(build, lane) else 0.0):
-        if _worst_axis(build, lane) >= 0:
-            return _REFINE
+    elif _error(build, lane) > tolerance and _can_refine(build, lane):
+        return _REFINE
     if waypoints and time % piece == 0:
         write_box(build, lane, time // piece)
         begin_piece(build, lane)
@@ -294,11 +300,6 @@ def _whole_chunk(build: Build, input_index: int, job: Pointer) -> None:
 def build(build: Build) -> int:
     """Paints the chunk, and gives the number of tile models that it took."""
     canvas = build.canvas
-    for k in range(build.given):
-        paint(canvas, advance(build.kept, k * canvas.model_words))
-    if build.given:
-        return build.given
-
     words = canvas.head_words + parts.JOB_WORDS
     busy = stack(np.int64, LANES)
     for lane in range(LANES):
@@ -332,6 +333,4 @@ def build(build: Build) -> int:
             _copy(_job(build, lane), model, canvas.head_words)
             model[parts.ENCLOSED] = 1.0 if verdict == _ENCLOSED else 0.0
             paint(canvas, model)
-            if models < build.capacity:
-                _copy(model, advance(build.kept, models * canvas.model_words), canvas.model_words)
             models += 1

@@ -51,10 +51,6 @@ class Build(Frame):
     lower: F64
     measurement_error: F64  # in cells
     slack: F64
-    # The tile models found, while they fit. With `given` > 0, that many are painted and nothing is integrated.
-    kept: F64
-    capacity: int
-    given: int
     # Scratch: a stack of jobs, and the rest per lane.
     jobs: F64
     job: F64

@@ -22,9 +22,7 @@ _build = Kernel("symsynth.abstraction.build_kernel:build")
 
 # In cells, by the number of active axes: how much wider than the best box a tile model may make one.
 # Halving a tile costs more with each axis.
-_TOLERANCES = (0.001, 0.001, 0.002, 0.005, 0.01, 0.02)
-# Tile models are kept for repainting if they take at most this share of their chunk.
-_MODEL_SHARE = 0.5
+_TOLERANCES = (0.002, 0.002, 0.004, 0.008, 0.015, 0.02)
 
 
 def returnable_zeros(size: int) -> np.ndarray:
@@ -33,14 +31,6 @@ def returnable_zeros(size: int) -> np.ndarray:
         return aligned_zeros(size, np.uint8)
     flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_POPULATE", 0)
     return np.frombuffer(mmap.mmap(-1, size, flags), np.uint8)
-
-
-@dataclass(frozen=True)
-class TileModels:
-    """All that is needed to paint a chunk again without integrating."""
-
-    records: np.ndarray
-    item_size: int
 
 
 class ChunkBuilder:
@@ -52,35 +42,27 @@ class ChunkBuilder:
         self._local = threading.local()
 
     def build(self, index: int) -> np.ndarray:
-        return self.build_with_models(index)[0]
-
-    def build_with_models(
-        self, index: int, known: TileModels | None = None
-    ) -> tuple[np.ndarray, TileModels | None]:
         if not hasattr(self._local, "frame"):
             self._local.frame = self._new_frame()
         frame: Build = self._local.frame
-        canvas, layout, room = frame.canvas, self.layout, frame.kept
+        canvas, layout = frame.canvas, self.layout
         region = self.plan.chunk_region(index)
         cuts = [region[axis] for axis in self.plan.order[: layout.active]]
         extents = [cut.stop - cut.start for cut in cuts]
         frame.first_cell[: len(cuts)], frame.extent[: len(cuts)] = [cut.start for cut in cuts], extents
-        records, item_size = (known.records, known.item_size) if known else (None, 1)
+        item_size = 1
         while True:
             canvas.data = data = returnable_zeros(chunk_size(layout, extents, item_size))
             data[0] = item_size
             canvas.least[:], canvas.most[:], canvas.widest[:] = 2**30, -(2**30), 0
-            frame.kept, frame.given = (room, 0) if records is None else (records, len(records))
-            count = _build(frame)
-            frame.kept, canvas.data = room, room
-            if records is None and count <= frame.capacity:
-                records = room[:count].copy()
+            _build(frame)
+            canvas.data = canvas.widest  # Or this thread would keep the chunk alive.
             largest = max(canvas.widest[0], (canvas.most.astype(np.int64) - canvas.least).max())
             if largest < 256**item_size:
                 break
             item_size = 2 if largest < 1 << 16 else 4
         data[HEADER_BYTES : HEADER_BYTES + canvas.least.nbytes] = canvas.least.view(np.uint8)
-        return data, None if records is None else TileModels(records, item_size)
+        return data
 
     def _seam_cells(self, axis: int) -> int:
         """A measurement error lets a cell at the seam stand for states at the other end of the range.
@@ -104,11 +86,9 @@ class ChunkBuilder:
         confined = dynamics.is_map & (error == 0) & (layout.periodic == 0)
         head_words, part_words = parts.TILE + 2 * active, parts.GRADIENT + active * (active + 1)
         model_words, job_words = head_words + layout.fields * part_words, head_words + parts.JOB_WORDS
-        capacity = int(_MODEL_SHARE * plan.chunk_bytes) // (8 * model_words)
-        kept = np.empty((capacity, model_words))
         least, most = (aligned_zeros(layout.inputs * layout.fields, np.int32) for _ in range(2))
         canvas = Canvas(
-            layout=layout, data=kept, head_words=head_words, part_words=part_words, model_words=model_words,
+            layout=layout, data=least, head_words=head_words, part_words=part_words, model_words=model_words,
             half_cell=0.5 + error + slack, seam=np.array([self._seam_cells(a) for a in plan.order], np.int64),
             shrink=self._shrink, least=least, most=most, widest=aligned_zeros(1, np.int64),
             work=rows(16 + 2 * layout.fields),
@@ -120,7 +100,7 @@ class ChunkBuilder:
             canvas=canvas, flow=flow, first_cell=np.zeros(8, np.int64), extent=np.zeros(8, np.int64),
             input_width=plan.inputs.shape[1], inputs=np.ascontiguousarray(plan.inputs),
             sampling_time=dynamics.sampling_time, tolerance=_TOLERANCES[min(active, len(_TOLERANCES) - 1)],
-            lower=lower, measurement_error=error, slack=slack, kept=kept, capacity=capacity, given=0,
+            lower=lower, measurement_error=error, slack=slack,
             jobs=np.empty(parts.JOB_CAPACITY * job_words), job=np.zeros(LANES * job_words),
             model=np.zeros(LANES * model_words), progress=np.zeros(LANES * parts.LANE_WORDS, np.int64),
             history=np.empty(LANES * HISTORY * len(axes) * (len(axes) + 1)), drift=rows(5 * len(axes)),

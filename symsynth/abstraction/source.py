@@ -1,7 +1,7 @@
 """Chunks of boxes from one source with three levels: the cache, an abstraction file, recomputation.
 
-The cache takes what the memory budget leaves. It gives up boxes before tile models, which are far smaller
-and make recomputing a chunk about as cheap as using it once.
+The cache takes what the memory budget leaves. Neighbouring boxes are nearly equal, so a chunk that is
+dropped is first kept in packed form, at a small fraction of its size, for as long as that fits.
 """
 
 from __future__ import annotations
@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symsynth.abstraction.chunks import ChunkBuilder, TileModels, returnable_zeros, unenclosed
+from symsynth.abstraction.chunks import ChunkBuilder, returnable_zeros, unenclosed
 from symsynth.abstraction.plan import Plan
+from symsynth.runtime import deflate
 from symsynth.runtime.memory import Budget, release_freed_memory
 from symsynth.runtime.workers import Workers
 
@@ -27,6 +28,7 @@ class ChunkStats:
     computed: int = 0
     cached: int = 0  # the most at one time
     dropped: int = 0
+    unpacked: int = 0
     read: int = 0
     recomputed: int = 0
     unenclosed: int = 0
@@ -48,8 +50,8 @@ class BoxSource:
         self._builder = ChunkBuilder(plan)
         self.layout = self._builder.layout
         self._chunks: dict[int, np.ndarray] = {}
-        self._models: dict[int, TileModels] = {}
-        self._seen = np.zeros(plan.chunk_count, bool)
+        self._packed: dict[int, tuple[bytes, int]] = {}
+        self._seen, self._from_file = np.zeros((2, plan.chunk_count), bool)
         self._largest = plan.chunk_bytes
 
     def holds(self, chunks: range) -> bool:
@@ -72,10 +74,8 @@ class BoxSource:
         while missing:
             count = self._make_room(len(missing), urgency)
             batch, missing = missing[:count], missing[count:]
-            for k, (data, models, was_read) in zip(
-                batch, self._workers.map(lambda k: self._get(k, visit), batch)
-            ):
-                self._keep(k, data, models, was_read)
+            for k, origin in zip(batch, self._workers.map(lambda k: self._get(k, visit), batch)):
+                self._count(k, origin)
             yield
 
     def trim(self, urgency: Callable[[], np.ndarray] | None = None) -> None:
@@ -85,7 +85,7 @@ class BoxSource:
     def clear(self) -> None:
         self.addresses[:] = 0
         self._chunks.clear()
-        self._models.clear()
+        self._packed.clear()
         release_freed_memory()
 
     def _room(self) -> int:
@@ -93,46 +93,56 @@ class BoxSource:
 
     def _make_room(self, count: int, urgency: Callable[[], np.ndarray] | None) -> int:
         """Gives how many of `count` more chunks fit."""
-        size = self._largest * 3 // 2  # with its tile models
-        room = self._room()
+        size, room = self._largest, self._room()
         if room >= count * size:
             return count
-        # Half the cache at a time, so that the other half can stay useful.
-        count = min(count, max(LEAST_CHUNKS, (room // size + len(self._chunks)) // 2))
+        # A part of the cache at a time, so that the rest can stay useful.
+        count = min(count, max(LEAST_CHUNKS, (room // size + len(self._chunks)) // 4))
         victims = list(self._chunks)
         if urgency and victims:
             victims = np.array(victims)[np.argsort(urgency()[victims], kind="stable")].tolist()
         while victims and room < count * size:
-            k = victims.pop()
-            self.addresses[k] = 0
-            room += self._chunks.pop(k).nbytes
-            self.stats.dropped += 1
-        if room < count * size and self._models:
-            while self._models and room < count * size:
-                room += self._models.popitem()[1].records.nbytes
+            batch = [victims.pop() for _ in range(min(len(victims), -((room - count * size) // size)))]
+            room += sum(self._workers.map(self._drop, batch))
+            self.stats.dropped += len(batch)
+        if room < count * size and self._packed:
+            while self._packed and room < count * size:
+                room += len(self._packed.popitem()[1][0])
             release_freed_memory()
         return min(count, max(1, room // size))
 
-    def _get(self, k: int, visit: Callable[[int], None] | None) -> tuple[np.ndarray, TileModels | None, bool]:
-        stored = self._stored(k) if self._stored else None
-        if stored is None:
-            data, models = self._builder.build_with_models(k, self._models.get(k))
+    def _drop(self, k: int) -> int:
+        """Gives the bytes gained."""
+        self.addresses[k] = 0
+        data = self._chunks.pop(k)
+        if k in self._packed or self._from_file[k]:
+            return data.nbytes
+        self._packed[k] = packed = deflate.compress(data.data), data.nbytes
+        return data.nbytes - len(packed[0])
+
+    def _get(self, k: int, visit: Callable[[int], None] | None) -> str:
+        """Gives the count in ChunkStats that says where the chunk came from."""
+        if k in self._packed:
+            origin, data = "unpacked", _returnable(deflate.decompress(*self._packed[k]))
+        elif self._stored and (stored := self._stored(k)) is not None:
+            origin, data = "read", _returnable(stored)
         else:
-            data, models = returnable_zeros(len(stored)), None
-            data[:] = np.frombuffer(stored, np.uint8)
-        # Kept from here on, so that the address never outlives the bytes.
+            origin, data = "recomputed" if self._seen[k] else "computed", self._builder.build(k)
         self._chunks[k], self.addresses[k] = data, data.ctypes.data
         if visit:
             visit(k)
-        return data, models, stored is not None
+        return origin
 
-    def _keep(self, k: int, data: np.ndarray, models: TileModels | None, was_read: bool) -> None:
-        stats, again = self.stats, bool(self._seen[k])
-        stats.read += was_read
-        stats.computed += not was_read and not again
-        stats.recomputed += not was_read and again
-        stats.unenclosed += 0 if again else unenclosed(data)
+    def _count(self, k: int, origin: str) -> None:
+        stats, data = self.stats, self._chunks[k]
+        setattr(stats, origin, getattr(stats, origin) + 1)
+        stats.unenclosed += 0 if self._seen[k] else unenclosed(data)
         stats.cached = max(stats.cached, len(self._chunks))
-        self._seen[k], self._largest = True, max(self._largest, data.nbytes)
-        if models:
-            self._models[k] = models
+        self._seen[k], self._from_file[k] = True, self._from_file[k] or origin == "read"
+        self._largest = max(self._largest, data.nbytes)
+
+
+def _returnable(content: bytes) -> np.ndarray:
+    data = returnable_zeros(len(content))
+    data[:] = np.frombuffer(content, np.uint8)
+    return data

@@ -18,7 +18,7 @@ from symsynth.storage.draft import Draft, table_path
 
 EXIT_CODES = {"solved": 0, "no_controller": 3, "unbounded": 4}
 PHASES = ("startup", "abstraction", "classifying", "solving", "writing", "checkpoints")
-CHUNK_COUNTS = ("computed", "cached", "dropped", "read", "recomputed")
+CHUNK_COUNTS = ("computed", "cached", "dropped", "unpacked", "read", "recomputed")
 
 
 @dataclass

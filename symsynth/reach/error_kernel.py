@@ -2,6 +2,8 @@
 
 With M the matrix A whose entries off the diagonal are made positive, |e|' <= M |e| + |b|. That bounds the
 error during the step and what the step adds; what was there before goes through exp(h A) with its signs.
+The defect enters by its mean. That is sound with M's diagonal raised to 0 or more: the defect's bound grows
+over the step while the weight exp(M (h - t)) then falls.
 """
 
 from __future__ import annotations
@@ -126,12 +128,13 @@ def grow_error(flow: Flow) -> None:
         flow.tube[i] += tail[i]
 
     # Where the allowance holds, so does the tube, which is tighter.
-    _pushes(flow, flow.tube, True, push)
-    _solve(flow, COMPARISON, zero, push, flow.fresh_error)
     _pushes(flow, flow.tube, False, push)
-    _solve(flow, COMPARISON, zero, push, flow.next_excess)
+    _solve(flow, GROWING, zero, push, flow.next_excess)
     for i in range(axes):
-        flow.fresh_error[i] += tail[i]
+        push[i] = flow.duration[0] * flow.disturbance[i]
+    _solve(flow, COMPARISON, zero, push, flow.fresh_error)
+    for i in range(axes):
+        flow.fresh_error[i] += flow.next_excess[i] + tail[i]
         flow.next_radius[i] = flow.fresh_error[i]
     for j in range(axes):
         for i in range(axes):

@@ -58,6 +58,7 @@ class Flow(Frame):
     duration: F64Rows
     # Found. They hold if the equations are defined, `stiffness` <= 1 and `tube` < `allowance`.
     path: F64Rows
+    end: F64Rows
     next_radius: F64Rows
     next_excess: F64Rows
     tube: F64Rows
@@ -102,7 +103,7 @@ class FlowProgram:
             state_at=state_at, input_at=input_at, equation_at=equation_at, drift_at=drift_at,
             jacobian_at=jacobian_at, disturbance=np.array(self._dynamics.disturbance, float)[self._order],
             cell_width=cell_width, least_state=least_state, most_state=most_state,
-            start=rows(axes * terms.count), path=rows(axes * terms.count),
+            start=rows(axes * terms.count), path=rows(axes * terms.count), end=rows(axes * terms.count),
             radius=rows(axes), excess=rows(axes), allowance=rows(axes), duration=rows(1),
             next_radius=rows(axes), next_excess=rows(axes), tube=rows(axes), fresh_error=rows(axes),
             transition=rows(axes * axes), time_defect=rows(axes), stiffness=rows(1),

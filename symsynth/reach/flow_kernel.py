@@ -50,7 +50,7 @@ def _apply_map(flow: Flow) -> None:
     for i in range(flow.axes):
         image = model(flow.taylor, flow.equation_at[i])
         for k in range(terms.count):
-            flow.path[i * terms.count + k] = image[k]
+            flow.end[i * terms.count + k] = image[k]
         flow.next_excess[i] = image[terms.count] * _WIDER + _UNDERFLOW
         flow.next_radius[i] = (flow.next_excess[i] + flow.disturbance[i]) * _WIDER
 
@@ -72,15 +72,18 @@ def _guess_path(flow: Flow) -> None:
 
 @kernel
 def _bound_defect(flow: Flow) -> None:
+    """|P' - f(P)| is at most a polynomial in t that only grows. This is its mean over the step."""
     terms = flow.taylor.terms
     _substitute(flow, flow.path, terms.degree, True)
     integrated = terms.up_to[terms.degree - 1]
     for i in range(flow.axes):
         rate, path = model(flow.taylor, flow.equation_at[i]), advance(flow.path, i * terms.count)
-        flow.time_defect[i] = total = magnitude(rate, integrated, terms.count)
-        per_time = 1.0 / flow.duration[0]
+        total, per_time = splat(0.0), 1.0 / flow.duration[0]
+        for k in range(integrated, terms.count):
+            total += abs(rate[k]) * (1.0 / (terms.time_power[k] + 1))
+        flow.time_defect[i] = total
         for k in range(integrated):
-            total += abs(path[terms.times_t[k]] * (terms.time_power[k] + 1.0) * per_time - rate[k])
+            total += abs(path[terms.times_t[k]] * per_time - rate[k] * (1.0 / (terms.time_power[k] + 1)))
         # The last term pays for summing the path's terms at the end of the step.
         rounding = SUM_ROUNDING * magnitude(rate, 0, terms.count)
         rounding += 2.0**-49 * magnitude(path, 0, terms.count) * per_time
@@ -97,6 +100,13 @@ def attempt_step(flow: Flow) -> None:
     flow.stays_defined[0] = _bound_tape(flow, flow.path, flow.allowance, flow.tape_size)
     _bound_defect(flow)
     grow_error(flow)
+    terms = flow.taylor.terms
+    for i in range(flow.axes):
+        first = i * terms.count
+        for k in range(terms.up_to[2]):
+            flow.end[first + k] = 0.0
+        for k in range(terms.count - 1, -1, -1):
+            flow.end[first + terms.at_end[k]] += flow.path[first + k]
 
 
 @kernel
@@ -104,10 +114,7 @@ def take_step(flow: Flow, lane: int) -> None:
     """The end of a lane's step becomes the start of its next."""
     terms = flow.taylor.terms
     for i in range(flow.axes):
-        first = i * terms.count
-        for k in range(terms.count):
-            flow.start[first + k, lane] = 0.0
-        for k in range(terms.count - 1, -1, -1):
-            flow.start[first + terms.at_end[k], lane] += flow.path[first + k, lane]
+        for k in range(i * terms.count, i * terms.count + terms.up_to[2]):
+            flow.start[k, lane] = flow.end[k, lane]
         flow.radius[i, lane] = flow.next_radius[i, lane]
         flow.excess[i, lane] = flow.next_excess[i, lane]
