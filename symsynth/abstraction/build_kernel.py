@@ -26,7 +26,8 @@ from symsynth.native.frame import LANES
 from symsynth.native.ops import Pointer, advance, inline, kernel, stack
 from symsynth.reach.error_kernel import tighten
 from symsynth.reach.flow import HISTORY
-from symsynth.reach.flow_kernel import attempt_step, take_step
+from symsynth.reach.flow_kernel import attempt_step, bound_start, take_step
+from symsynth.reach.tape import VARIES, WORDS
 
 # Time counts in ticks, so that steps add up exactly. A proof may need one tick; accuracy stops sooner.
 _TICKS = 1 << 16
@@ -147,6 +148,19 @@ def _is_one_cell(build: Build, lane: int) -> bool:
 
 
 @kernel
+def _is_hopeless(build: Build, lane: int) -> bool:
+    """Whether a part of the dynamics is undefined at the start that no axis left to split enters."""
+    flow, job, wide = build.flow, _job(build, lane), 0
+    for j in range(flow.active):
+        wide |= (job[parts.TILE + flow.active + j] > 1.0) << flow.order[j]
+    for k in range(flow.taylor.size):
+        low = flow.taylor.ranges[2 * k, lane]
+        if low != low and not flow.taylor.code.instructions[WORDS * k + VARIES] & wide:
+            return True
+    return False
+
+
+@kernel
 def _can_refine(build: Build, lane: int) -> bool:
     if _is_one_cell(build, lane) and _error(build, lane) <= _MARGIN:
         return False
@@ -169,7 +183,7 @@ def _recover(build: Build, lane: int) -> int:
     """After a step that proved nothing: allow for more error, shorten the step, or split the tile."""
     flow, progress = build.flow, advance(build.progress, lane * parts.LANE_WORDS)
     give_up = _UNENCLOSED if _is_one_cell(build, lane) else _REFINE
-    if flow.starts_defined[0, lane] == 0.0 or flow.is_map:
+    if flow.is_map:
         return give_up
     defined = flow.stays_defined[0, lane] != 0.0
     if defined and flow.stiffness[0, lane] <= 1.0:
@@ -217,6 +231,9 @@ def _judge(build: Build, lane: int) -> int:
     progress[parts.ATTEMPTS] += 1
     if progress[parts.ATTEMPTS] > _MOST_ATTEMPTS:
         return _UNENCLOSED
+    if flow.starts_defined[0, lane] == 0.0:
+        hopeless = _is_one_cell(build, lane) or (progress[parts.TIME] == 0 and _is_hopeless(build, lane))
+        return _UNENCLOSED if hopeless else _REFINE
     haste = 0.0
     for i in range(flow.axes):
         haste = max(haste, flow.time_defect[i, lane] * build.sampling_time / flow.cell_width[i] / tolerance)
@@ -320,9 +337,15 @@ def build(build: Build) -> int:
             working += busy[lane]
         if not working:
             return models
-        attempt_step(build.flow)
+        # Lanes that cannot even start are dealt with first, so that they do not sit out a whole step.
+        bound_start(build.flow)
+        stuck = False
         for lane in range(LANES):
-            verdict = _judge(build, lane) if busy[lane] else _BUSY
+            stuck |= busy[lane] != 0 and build.flow.starts_defined[0, lane] == 0.0
+        attempt_step(build.flow, stuck)
+        for lane in range(LANES):
+            tried = busy[lane] and not (stuck and build.flow.starts_defined[0, lane] != 0.0)
+            verdict = _judge(build, lane) if tried else _BUSY
             if verdict == _BUSY:
                 continue
             busy[lane] = 0

@@ -55,6 +55,8 @@ class ChunkBuilder:
             canvas.data = data = returnable_zeros(chunk_size(layout, extents, item_size))
             data[0] = item_size
             canvas.least[:], canvas.most[:], canvas.widest[:] = 2**30, -(2**30), 0
+            # Idle lanes can sway a last bit, so nothing may be left over from this thread's last chunk.
+            frame.clear_rows()
             _build(frame)
             canvas.data = canvas.widest  # Or this thread would keep the chunk alive.
             largest = max(canvas.widest[0], (canvas.most.astype(np.int64) - canvas.least).max())

@@ -49,9 +49,10 @@ class NumberFormat:
 def number_format(problem: Problem) -> NumberFormat:
     """float32 where that keeps whole numbers exact, and the rounding of a step's cost below about 0.1%."""
     states, inputs = sample_states(problem.grid), sample_inputs(problem.inputs)
+    moved = [x + 1.5 * axis.width for x, axis in zip(states, problem.grid.axes)]
 
     def sizes(costs: list[Expr]) -> np.ndarray:
-        values = Evaluator(costs)(state=states, input=inputs.T[..., None], next=states)
+        values = Evaluator(costs)(state=states, input=inputs.T[..., None], next=moved)
         found = np.abs(np.concatenate([[0.0], *(np.ravel(value) for value in values)]))
         return np.sort(found[np.isfinite(found) & (found > 0)])
 

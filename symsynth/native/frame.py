@@ -64,6 +64,14 @@ class Frame:
     def address(self) -> int:
         return self.__dict__["_address"]
 
+    def clear_rows(self) -> None:
+        """Zeroes every F64Rows field, those of inner frames too."""
+        for name, (_, hint) in fields(type(self)).items():
+            if hint == F64Rows:
+                getattr(self, name).fill(0.0)
+            elif isinstance(inner := getattr(self, name), Frame):
+                inner.clear_rows()
+
     def __setattr__(self, name: str, value: Any) -> None:
         position, hint = fields(type(self))[name]
         words = self.__dict__["words"]

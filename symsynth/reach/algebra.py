@@ -112,7 +112,10 @@ def _slope(step: Expr) -> Expr:
     a = step.args[0]
     match step.op:
         case "pow":
-            return _multiply(step.args[1], _call("pow", a, _subtract(step.args[1], ONE)))
+            exponent = step.args[1]
+            whole = exponent.op == "const" and exponent.value.is_integer() and abs(exponent.value) < 2**50
+            lower = const(exponent.value - 1) if whole else _subtract(exponent, ONE)
+            return _multiply(exponent, a if lower is ONE else _call("pow", a, lower))
         case "sin" | "sinh" | "cosh":
             return _call({"sin": "cos", "sinh": "cosh", "cosh": "sinh"}[step.op], a)
         case "cos":

@@ -43,9 +43,7 @@ def _substitute(flow: Flow, models: Pointer, degree: int, proved: bool) -> None:
 @kernel
 def _apply_map(flow: Flow) -> None:
     terms = flow.taylor.terms
-    flow.starts_defined[0] = flow.stays_defined[0] = _bound_tape(
-        flow, flow.start, flow.radius, flow.tape_size
-    )
+    flow.stays_defined[0] = flow.starts_defined[0]
     _substitute(flow, flow.start, terms.degree, True)
     for i in range(flow.axes):
         image = model(flow.taylor, flow.equation_at[i])
@@ -91,11 +89,18 @@ def _bound_defect(flow: Flow) -> None:
 
 
 @kernel
-def attempt_step(flow: Flow) -> None:
-    if flow.is_map:
-        _apply_map(flow)
-        return
+def bound_start(flow: Flow) -> None:
     flow.starts_defined[0] = _bound_tape(flow, flow.start, flow.radius, flow.taylor.size)
+
+
+@kernel
+def attempt_step(flow: Flow, only_jacobian: bool) -> None:
+    """After `bound_start`."""
+    if flow.is_map or only_jacobian:
+        interval_kernel.evaluate(flow.taylor.code, flow.taylor.size, flow.tape_size, flow.taylor.ranges)
+        if not only_jacobian:
+            _apply_map(flow)
+        return
     _guess_path(flow)
     flow.stays_defined[0] = _bound_tape(flow, flow.path, flow.allowance, flow.tape_size)
     _bound_defect(flow)

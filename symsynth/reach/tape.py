@@ -20,7 +20,7 @@ _NAMES = (
     VARIABLE, CONST, ADD, SUB, MUL, SQUARE, DIV, NEG, ABS, MIN, MAX, SQRT, SIGN, SMOOTH,
     POW, ATAN2, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, EXP, LOG,
 ) = range(len(_NAMES))  # fmt: skip
-# Words of one instruction: the operation, four registers, and whether the result depends on the state.
+# Words of one instruction: the operation, four registers, and a bit for each state that it depends on.
 WORDS, VARIES = 6, 5
 
 
@@ -46,7 +46,7 @@ class Tape:
         for step, register in self.register.items():
             operands = [self.register[arg] for arg in step.args] or [0]
             instructions[register, :VARIES] = [_operation(step), *(operands * 4)[:4]]
-            instructions[register, VARIES] = bool(step.indices("state"))
+            instructions[register, VARIES] = sum(1 << axis for axis in step.indices("state"))
         self.code = Code(instructions=instructions, constants=np.array([s.value for s in self.register]))
 
     def registers(self, expressions: Sequence[Expr]) -> np.ndarray:

@@ -95,6 +95,6 @@ def new_models(terms: Monomials, code: Code, size: int, ranges: np.ndarray) -> M
         size=size,
         ranges=ranges,
         models=rows(size * (terms.count + 1)),
-        series=rows(size * SERIES_ROWS) + np.nan,
+        series=rows(size * SERIES_ROWS),
         scratch=rows(2 * (terms.count + 1) + 2 * CLASSES),
     )
