@@ -20,13 +20,17 @@ from symsynth.spec.problem import Problem
 
 @dataclass(frozen=True)
 class Cause:
-    """`factors` says how much finer the cells of an axis should be, and `side` at which end it is short."""
+    """`factors` says how much finer an axis must be at least, or by how much a bound outweighs the inputs.
+
+    `ample` is a factor for `axes` that leaves no doubt, and `side` the end at which an axis is too short.
+    """
 
     kind: str
     message: str
     axes: tuple[int, ...] = ()
     factors: dict[int, float] = field(default_factory=dict)
     side: int = 0
+    ample: float = 1.0
 
 
 def misplaced_start(problem: Problem) -> Cause | None:
@@ -74,11 +78,13 @@ def blocked_goal(failure: Failure) -> Cause | None:
     return None
 
 
-def walled_off(failure: Failure) -> Cause | None:
+def walled_off(failure: Failure, nearest: np.ndarray | None) -> Cause | None:
     grid, avoid, sources = failure.problem.grid, failure.stage.avoid, failure.origin_states
-    if avoid is None or failure.holding or not sources.size or not failure.goal.cells:
+    if avoid is None or failure.holding or not sources.size or nearest is None:
         return None
-    error, goals = failure.stage.dynamics.measurement_error, centres(grid, failure.goal.examples)
+    # With a won cell among them, a wall that moves can jump is no cause.
+    goals = centres(grid, np.vstack([nearest, failure.goal.examples]))
+    error = failure.stage.dynamics.measurement_error
     if connected(grid, error, avoid, sources, goals) is not False:
         return None
     axes = failure.census.axes(avoid)
@@ -111,7 +117,8 @@ def of_edge(failure: Failure, count: int, sampled: int) -> str:
     if failure.holding:
         beside = "beside the kernel" if failure.won else "on the edge of `stay`"
     if count == sampled:
-        return f"the one cell sampled {beside}" if count == 1 else f"all {count} cells sampled {beside}"
+        every = {1: "the one cell", 2: "both cells"}.get(count, f"all {count} cells")
+        return f"{every} sampled {beside}"
     return f"{count} of {sampled} cells sampled {beside}"
 
 

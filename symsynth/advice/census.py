@@ -61,7 +61,7 @@ class Census:
 
     def count(self, states: StateSet, wholly: bool) -> Count:
         formula, rng = self._formula(states), np.random.default_rng(0)
-        bounds = self._bounds(states)
+        bounds = self.bounds(states)
         first, stop = np.array([(cut.start, cut.stop) for cut in bounds]).T
         volume, own = math.prod((stop - first).tolist()), math.prod((stop - first)[formula.axes].tolist())
         if not volume:
@@ -78,7 +78,7 @@ class Census:
             examples[:, formula.axes] = (first + index)[:, formula.axes]
         return Count(len(found) * (volume // own), True, formula.axes, bounds, examples)
 
-    def _bounds(self, states: StateSet) -> Region:
+    def bounds(self, states: StateSet) -> Region:
         """Shaves off the slices that lie wholly outside the set, one axis at a time."""
         bounds, axes = list(self._grid.region), self.axes(states)
         for _ in range(_TIGHTENINGS):

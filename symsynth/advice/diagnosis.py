@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from symsynth.advice import causes as plain
 from symsynth.advice.causes import Cause
 from symsynth.advice.edits import Editor
 from symsynth.advice.estimates import Moves, estimate_moves, some_cells
-from symsynth.advice.evidence import gather
+from symsynth.advice.evidence import Evidence, gather
 from symsynth.advice.failure import Failure, find_failure
 from symsynth.advice.findings import Diagnosis, Finding, Remedy, counted, listed, place, state_in
 from symsynth.advice.graphs import diagnose_graph
@@ -58,18 +58,20 @@ def diagnose(
 
     diagnosis = Diagnosis(_headline(failure), failure.stage.name)
     _describe_winning_set(diagnosis, failure, found)
-    causes, editor = _measure_causes(failure, found, usual), Editor(problem)
+    causes, editor = _measure_causes(failure, found), Editor(problem)
     ladders, aimed = make_ladders(failure, editor, causes, usual), ladders_for(causes)
+    limit, stuck = summary["ram_limit"], problem.stages.index(failure.stage) if failure.stuck else None
     with Workers(summary["threads"]) as workers:
-        search = Search(editor, Trials(workers, Budget(summary["ram_limit"])), summary["ram_limit"])
+        search = Search(editor, Trials(workers, Budget(limit)), limit, stuck)
         search.climb([ladders[name] for name in aimed])
         if not causes or (aimed and not search.best()):
             search.climb([ladders[name] for name in GUESSES if name not in aimed])
     if not causes:
         diagnosis.facts += _motion(failure, usual(failure.stage))
         causes = _shown_by_trial(problem, search)
-    if search.lost and not search.won:
-        diagnosis.facts.append(f"Trial solves found no controller with: {'; '.join(search.lost.values())}.")
+    lost = [effect for name, effect in search.lost.items() if name not in search.best()]
+    if lost and not search.won and not search.promising:
+        diagnosis.facts.append(f"These changes lost their trial solves: {'; '.join(lost)}.")
     diagnosis.causes = [
         Finding(
             cause.kind, cause.message, failure.stage.name, tuple(problem.grid.names[k] for k in cause.axes)
@@ -77,13 +79,7 @@ def diagnose(
         for cause in causes
     ]
     diagnosis.remedies = list(search.best().values())
-    if (
-        not search.won
-        and failure.start is not None
-        and found.nearest is not None
-        and _worth_moving(failure, causes)
-    ):
-        moved = Remedy(editor.start_in(found.nearest), "the nearest start that is won", confirmed=True)
+    if not search.won and (moved := _other_start(failure, found, causes, editor)):
         diagnosis.remedies[1:] = [moved]
     return diagnosis
 
@@ -98,27 +94,33 @@ def _shown_by_trial(problem: Problem, search: Search) -> list[Cause]:
     return [Cause(kind, message.format(listed(problem.grid.names[k] for k in axes)), axes)]
 
 
-def _worth_moving(failure: Failure, causes: list[Cause]) -> bool:
-    """A start inside the target is no remedy, unless it is the start that was wrong."""
-    ends = failure.counts["target_cells"]
+def _other_start(failure: Failure, found: Scan, causes: list[Cause], editor: Editor) -> Remedy | None:
     misplaced = any(cause.kind.startswith("start_") for cause in causes)
-    return bool(ends) and (misplaced or failure.holding or failure.won > 2 * ends)
+    if failure.start is None:
+        return None
+    # A start inside the target is no remedy, unless it is the start that was wrong.
+    if found.nearest is not None and failure.counts["target_cells"] and (misplaced or not failure.stuck):
+        return Remedy(editor.start_in(found.nearest), "the nearest start that is won", confirmed=True)
+    if misplaced and failure.holding and len(failure.goal.examples):
+        return Remedy(editor.start_in(failure.goal.examples[0]), "a start in `stay`, as a first step")
+    return None
 
 
-def _measure_causes(failure: Failure, found: Scan, usual: Callable[[Stage], Moves]) -> list[Cause]:
+def _measure_causes(failure: Failure, found: Scan) -> list[Cause]:
     """A cause that settles the matter comes alone, since the rest of the edge is then beside the point."""
     start = plain.misplaced_start(failure.problem)
     if settled := [cause for cause in (start, plain.blocked_goal(failure)) if cause]:
         return settled
-    if walled := plain.walled_off(failure):
-        return [walled]
-    evidence = gather(failure, found)
-    if evidence is None:
-        return []
+    walled = plain.walled_off(failure, found.nearest)
+    evidence = None if walled and not failure.stuck else gather(failure, found)
+    return [*filter(None, [walled]), *(_causes_in(evidence, failure, found) if evidence else [])]
+
+
+def _causes_in(evidence: Evidence, failure: Failure, found: Scan) -> list[Cause]:
     if missing := list(plain.unavailable(failure, evidence)):
         return missing
     causes = [
-        *stalls(failure, evidence, found.offsets, usual(failure.stage)),
+        *stalls(failure, evidence, found.offsets),
         *narrow_goal(failure, evidence),
     ]
     if doomed := plain.doomed_start(failure, evidence):

@@ -43,6 +43,11 @@ class Failure:
     def won(self) -> int:
         return int(self.counts["kernel_cells" if self.holding else "winning_cells"])
 
+    @property
+    def stuck(self) -> bool:
+        """Whether the winning set hardly grew beyond the cells that may hand over."""
+        return not self.holding and 0 < self.won <= 2 * self.counts["target_cells"]
+
     @cached_property
     def census(self) -> Census:
         return Census(self.problem.grid, self.stage.dynamics.measurement_error)

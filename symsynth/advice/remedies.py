@@ -14,17 +14,24 @@ from symsynth.solver.game import memory_needed
 from symsynth.spec.problem import Problem
 
 _MOST_REMEDIES = 2
+# A grid with more times the cells than this is offered after any other change.
+_MOST_GROWTH = 100
 
 
 class Search:
-    """`won`, `untried` and `lost` go by the ladder's name."""
+    """`won`, `promising`, `untried` and `lost` go by the ladder's name.
 
-    def __init__(self, editor: Editor, trials: Trials, memory_limit: int) -> None:
+    `stuck` is the number of a stage whose winning set hardly left its target, if there is one.
+    """
+
+    def __init__(self, editor: Editor, trials: Trials, memory_limit: int, stuck: int | None) -> None:
+        self._stuck = stuck
         self._editor, self._trials, self._memory_limit = editor, trials, memory_limit
         self._order: list[str] = []
         self._seen: set[Edit] = set()
         self._too_large: set[str] = set()
         self.won: dict[str, Remedy] = {}
+        self.promising: dict[str, Remedy] = {}
         self.untried: dict[str, Remedy] = {}
         self.lost: dict[str, str] = {}
 
@@ -37,17 +44,18 @@ class Search:
             for height in range(len(each.rungs))
         ]
         for _, rank, height in sorted(steps):
-            ladder = ladders[rank]
-            if ladder.name in self.won or ladder.name in self.untried:
+            ladder, found = ladders[rank], self.won | self.promising
+            if ladder.name in found or (ladder.name in self.untried and height != ladder.blind):
                 continue
             # After a win, what is preferred to it is still worth a trial, and a runner-up if that is cheap.
-            beaten = any(other.name in self.won for other in ladders[:rank])
-            if not beaten or (rank == 1 and self._trials.cheap):
+            if not any(other.name in found for other in ladders[:rank]) or (rank == 1 and self._trials.cheap):
                 self._try(ladder, ladder.rungs[height])
 
     def best(self) -> dict[str, Remedy]:
-        found = self.won or self.untried
+        found = self.won or self.promising or self.untried
         names = sorted(found, key=lambda name: (name in self._too_large, self._order.index(name)))
+        if found is self.untried:
+            names[1:] = [name for name in names[1:] if name not in self.lost]
         return {name: found[name] for name in names[:_MOST_REMEDIES]}
 
     def _try(self, ladder: Ladder, edit: Edit) -> None:
@@ -55,20 +63,36 @@ class Search:
         self._seen.add(edit)
         if edited is None:
             return
-        effect, ratio = ladder.effect, edited.grid.size / self._editor.problem.grid.size
+        ratio = edited.grid.size / self._editor.problem.grid.size
         notes = [f"{edited.grid.size:,} cells, {ratio:,.1f} times as many"] if ratio > 1 else []
-        verdict = self._trials.wins(edited)
-        if verdict:
-            self.won[ladder.name] = Remedy(
-                edit, f"{effect} ({'; '.join([*notes, 'it won a trial solve'])})", True
+
+        def offer(among: dict[str, Remedy], note: str) -> None:
+            among[ladder.name] = Remedy(
+                edit, f"{ladder.effect} ({'; '.join([*notes, note])})", among is self.won
             )
-        elif verdict is None:
-            if (memory := _memory(edited)) > self._memory_limit:
+
+        verdict = self._trials.wins(edited)
+        near = self._spreads(edited) if verdict is None else None
+        if verdict:
+            offer(self.won, "it won a trial solve")
+        elif verdict is False or near is False:
+            self.lost[ladder.name] = ladder.effect.partition(",")[0]
+        elif (memory := _memory(edited)) > self._memory_limit:
+            if ladder.name not in self.untried:
                 self._too_large.add(ladder.name)
-                notes.append(f"it needs {format_size(memory)} of memory")
-            self.untried[ladder.name] = Remedy(edit, f"{effect} ({'; '.join([*notes, 'not tested'])})")
+                offer(self.untried, f"it needs {format_size(memory)} of memory, and is not tested")
+        elif near:
+            offer(self.promising, "it did well in a trial near the target")
         else:
-            self.lost[ladder.name] = effect.partition(",")[0]
+            if ratio > _MOST_GROWTH:
+                self._too_large.add(ladder.name)
+            offer(
+                self.untried,
+                "not tested, but a smaller step lost" if ladder.name in self.lost else "not tested",
+            )
+
+    def _spreads(self, edited: Problem) -> bool | None:
+        return None if self._stuck is None else self._trials.spreads(edited, edited.stages[self._stuck])
 
 
 def _memory(problem: Problem) -> int:

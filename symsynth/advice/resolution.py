@@ -43,6 +43,17 @@ def wanted_factors(
     return factors
 
 
+def entry_factors(dynamics: Dynamics, moves: Moves, goal_axes: Collection[int]) -> np.ndarray:
+    """From the moves in a target, which the inputs must be able to approach from above and from below."""
+    factors = np.ones(moves.centre.shape[-1])
+    for k in set(goal_axes) & set(driven_axes(dynamics)):
+        weaker, stronger = sorted(np.median((side * moves.centre[..., k]).max(axis=1)) for side in (1, -1))
+        # A plant that is far weaker one way is meant to go the other.
+        if weaker > stronger / 4:
+            factors[k] = min(factor_for(weaker), _MOST_UNBLAMED)
+    return factors
+
+
 def balanced(factors: np.ndarray, moves: Moves) -> np.ndarray:
     """Finer cells on one axis are wasted if the width of another's cells smears the move across them."""
     for _ in factors:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symsynth.advice.causes import Cause, of_edge
-from symsynth.advice.estimates import ROUNDING, Moves
+from symsynth.advice.estimates import ROUNDING
 from symsynth.advice.evidence import Evidence, Side
 from symsynth.advice.failure import Failure
 from symsynth.advice.findings import counted, listed
@@ -17,33 +17,54 @@ from symsynth.advice.resolution import driven_axes, factor_for
 _FAIR_PART, _MOST = 0.04, 0.6
 
 
-def stalls(failure: Failure, evidence: Evidence, offsets: np.ndarray | None, usual: Moves) -> list[Cause]:
+def stalls(failure: Failure, evidence: Evidence, offsets: np.ndarray | None) -> list[Cause]:
     """At most one cause of each kind for an axis. `offsets` lead from the origin to the winning set."""
-    sides = [side for side in evidence.sides() if len(side.push) >= _FAIR_PART * len(evidence.edge)]
-    found: dict[tuple[str, int], Cause] = {}
+    named: list[tuple[bool, Cause]] = []
+    for side in evidence.sides():
+        if len(side.push) >= _FAIR_PART * len(evidence.edge):
+            needed = not failure.won or (offsets is not None and offsets[side.axis] * side.direction > 0)
+            where = of_edge(failure, int(side.stalled.sum()), len(side.push))
+            if cause := (needed and _too_weak(failure, side)) or _stall(failure, side, where):
+                named.append((bool(needed), cause))
+    keys = [(cause.kind, cause.axes) for _, cause in named]
+    found: dict[tuple[str, tuple[int, ...]], Cause] = {}
+    for key, (needed, cause) in sorted(zip(keys, named), key=lambda entry: not entry[1][0]):
+        # Many plants are weak in one direction that they never need.
+        if needed or cause.kind == "too_coarse" or keys.count(key) > 1 or not found:
+            found.setdefault(key, cause)
+    if found:
+        return list(found.values())
+    if failure.start is not None and offsets is not None and _held(evidence):
+        return _held_at_start(failure, evidence, offsets)
+    return _faint_inputs(failure, evidence) if failure.stuck or not failure.won else []
 
-    def on_the_way(side: Side) -> bool:
-        return offsets is not None and offsets[side.axis] * side.direction > 0
 
-    for side in sorted(sides, key=lambda side: (not on_the_way(side), side.axis)):
-        where = of_edge(failure, int(side.stalled.sum()), len(side.push))
-        cause = _too_weak(failure, side, usual) if on_the_way(side) or not failure.won else None
-        if cause := cause or _stall(failure, side, where):
-            found.setdefault((cause.kind, side.axis), cause)
-    if not found and failure.start is not None and offsets is not None and _held(evidence):
-        for k in np.flatnonzero(offsets).tolist():
-            side = evidence.side(k, int(np.sign(offsets[k])), np.zeros(1, np.int64))
-            if cause := _stall(failure, side, "the start's cell"):
-                found[cause.kind, k] = cause
-        if not found:
-            moving = np.flatnonzero(np.abs(evidence.moves.centre[0]).max(axis=0) > 0).tolist()
-            if moving:
-                message = (
-                    "under every input the state can be held in the start's cell: the grid is too coarse "
-                    f"on {listed(failure.problem.grid.names[k] for k in moving)}, or the sample too short."
-                )
-                return [Cause("too_coarse", message, tuple(moving))]
-    return list(found.values())
+def _held_at_start(failure: Failure, evidence: Evidence, offsets: np.ndarray) -> list[Cause]:
+    sides = [
+        evidence.side(k, np.sign(offsets[k]), np.zeros(1, int)) for k in np.flatnonzero(offsets).tolist()
+    ]
+    if causes := [cause for side in sides if (cause := _stall(failure, side, "the start's cell"))]:
+        return causes
+    moving = np.flatnonzero(np.abs(evidence.moves.centre[0]).max(axis=0) > ROUNDING).tolist()
+    message = (
+        "under every input the state can be held in the start's cell: the grid is too coarse "
+        f"on {listed(failure.problem.grid.names[k] for k in moving)}, or the sample too short."
+    )
+    return [Cause("too_coarse", message, tuple(moving))] if moving else []
+
+
+def _faint_inputs(failure: Failure, evidence: Evidence) -> list[Cause]:
+    authority, boxes = evidence.moves.authority, evidence.boxes
+    k = max(driven_axes(failure.stage.dynamics), key=authority.__getitem__, default=None)
+    if k is None or not ROUNDING < authority[k] < 1 or not boxes.available.any():
+        return []
+    width = int(np.median(boxes.width[boxes.available, k]))
+    message = (
+        f"the axis '{failure.problem.grid.names[k]}' is too coarse, or the sample too short: "
+        f"the inputs shift a move by only ±{authority[k]:.2g} cells, and the boxes are {width} wide."
+    )
+    factor = factor_for(authority[k])
+    return [Cause("too_coarse", message, (k,), {k: factor}, ample=2 * factor)] if width > 1 else []
 
 
 def _held(evidence: Evidence) -> bool:
@@ -55,12 +76,11 @@ def _way(side: Side) -> str:
     return "up" if side.direction > 0 else "down"
 
 
-def _too_weak(failure: Failure, side: Side, usual: Moves) -> Cause | None:
+def _too_weak(failure: Failure, side: Side) -> Cause | None:
     k, axis = side.axis, failure.problem.grid.axes[side.axis]
     # An axis that the inputs do not drive may well be steered through another.
-    steered = (
-        k not in driven_axes(failure.stage.dynamics) and (side.direction * usual.centre[..., k] > 0).any()
-    )
+    dynamics = failure.stage.dynamics
+    steered = k not in driven_axes(dynamics) and dynamics.equations[k].indices("state") - {k}
     lost = side.push < 0 if failure.holding else side.push <= 0
     if steered or axis.periodic or not lost.all() or not np.isfinite(side.push).all():
         return None
@@ -92,7 +112,7 @@ def _stall(failure: Failure, side: Side, where: str) -> Cause | None:
         )
         return Cause("measurement_error", message, (k,), {k: sensor / (push - noise)})
     net = push - noise - sensor
-    if net <= 0 or (net > 1.05 and not failure.holding):
+    if net < 0.01 * push or (net > 1.05 and not failure.holding):
         return None  # What smears this axis comes from another.
     if noise + sensor > 0.05 * push:
         move += f" ({net:.2g} against disturbance and sensor error)"
@@ -102,13 +122,15 @@ def _stall(failure: Failure, side: Side, where: str) -> Cause | None:
         f"so {effect} (in {where})."
     )
     # Beside a target the speed that drives an axis is often near 0, which says little about the cells.
-    driven = k in driven_axes(dynamics)
-    return Cause("too_coarse", message, (k,), {k: factor_for(net / max(rounding, 1.0)) if driven else 1.5})
+    factor = factor_for(net / max(rounding, 1.0))
+    if k in driven_axes(dynamics):
+        return Cause("too_coarse", message, (k,), {k: factor}, ample=1.5 * factor)
+    return Cause("too_coarse", message, (k,), {k: 1.5}, ample=factor)
 
 
 def narrow_goal(failure: Failure, evidence: Evidence) -> Iterator[Cause]:
     boxes, moves, rows = evidence.boxes, evidence.moves, evidence.on_edge
-    if failure.won > 2 * failure.counts["target_cells"] or not failure.goal.cells:
+    if (failure.won and not failure.stuck) or not failure.goal.cells:
         return
     extent = np.array([len(np.unique(column)) for column in failure.goal.examples.T], float)
     extent[[k not in failure.goal_axes for k in range(len(extent))]] = np.inf

@@ -115,19 +115,21 @@ def _narrow(problem: Problem, counts: Mapping[str, Count], moves: Moves) -> Iter
 def _outweighed(
     problem: Problem, stage: Stage, counts: Mapping[str, Count], moves: Moves
 ) -> Iterator[Finding]:
-    for k in driven_axes(stage.dynamics) if counts.keys() - {"avoid"} else ():
+    driven = driven_axes(stage.dynamics) if counts.keys() - {"avoid"} else []
+    everywhere = (moves.disturbance >= moves.authority)[driven].all()
+    for k in driven:
         name, longest, hidden = problem.grid.names[k], moves.longest[k], moves.hidden[k]
-        best = f"cells a sample, and the best input typically moves {longest:.2g}"
-        if moves.disturbance[k] >= longest > 0:
+        if moves.disturbance[k] >= longest > 0 or (everywhere and moves.disturbance[k] > 0):
             message = (
                 f"the disturbance outweighs the inputs on '{name}': it moves the state by "
-                f"{moves.disturbance[k]:.2g} {best}. Check dynamics.disturbance and the range of the inputs."
+                f"{moves.disturbance[k]:.2g} cells a sample, and they shift it by ±{moves.authority[k]:.2g}. "
+                "Check dynamics.disturbance and the range of the inputs."
             )
             yield Finding("disturbance", message, axes=(name,))
         elif "target" in counts and stage.dynamics.measurement_error[k] and hidden >= longest > 0:
             message = (
-                f"the measurement error outweighs the inputs on '{name}': it can hide {hidden:.2g} {best}. "
-                "Use a longer sample."
+                f"the measurement error outweighs the inputs on '{name}': it can hide {hidden:.2g} cells, "
+                f"and a typical move is {longest:.2g}. Use a longer sample."
             )
             yield Finding("measurement_error", message, axes=(name,))
 

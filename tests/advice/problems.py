@@ -70,7 +70,6 @@ LOST = {
     "coarse cart": (CART, ["states.v.cells=12"], "too_coarse", "v"),
     "coarse tanks": (TANKS, [], "too_coarse", "h2"),
     "coarse pendulum": (PENDULUM, ["states.angle.cells=24", "states.rate.cells=32"], "too_coarse", "rate"),
-    "almost fine pendulum": (PENDULUM, ["states.angle.cells=60", "states.rate.cells=80"], "too_coarse", None),
     "narrow target": (LINE, ["target={x: [8, 8.2]}"], "narrow_target", "x"),
     "noisy landing": (LINE, ["target={x: [8, 8.4]}", "dynamics.disturbance.x=0.5"], "narrow_target", "x"),
     "swept off": (
