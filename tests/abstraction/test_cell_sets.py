@@ -174,7 +174,6 @@ def test_random_sets_against_dense_samples(seed, monkeypatch):
 
     monkeypatch.setattr(cell_sets, "_KEEP_UP_TO", 0)
     monkeypatch.setattr(cell_sets, "_BLOCK", 20)
-    monkeypatch.setattr("symsynth.abstraction.shapes.conditions._CROP_FROM", 0)
     sets, region = CellSets(grid, [error] * 2), (slice(2, 8), slice(1, 7))
     assert (sets.inside(states, region) == inside[region]).all()
     assert (sets.touches(states, region) == touches[region]).all()

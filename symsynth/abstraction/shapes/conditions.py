@@ -15,8 +15,7 @@ from symsynth.spec.grid import FACE_TOLERANCE
 from symsynth.spec.sets import AtMost
 
 Spans = dict[int, Span]
-# A smaller block is not worth cropping.
-_CROP_FROM = 4096
+_SLICES = 128
 
 
 class Condition:
@@ -26,28 +25,45 @@ class Condition:
         self._enclose, self._evaluate = Enclosure(sides), Evaluator(sides)
         self._overestimates = _repeats_a_state(sides)
         self.axes = tuple(sorted(condition.left.indices("state") | condition.right.indices("state")))
+        self._box = self._bounding_box()
 
     def judge(self, pieces: Pieces) -> Verdict:
         shape = pieces.shape_on(self.axes)
-        crop = pieces.is_block and len(self.axes) > 1 and np.prod(shape) >= _CROP_FROM
-        verdicts = []
-        for sides in itertools.product(*(_wrapped(self._rulers[k], pieces.spans[k]) for k in self.axes)):
-            spans = dict(zip(self.axes, sides))
-            verdicts.append(self._judge_cropped(spans, shape) if crop else self._judge(spans, shape))
+        sides = itertools.product(*(_wrapped(self._rulers[k], pieces.spans[k]) for k in self.axes))
+        verdicts = [self._judge_near(dict(zip(self.axes, spans)), shape) for spans in sides]
         return Verdict(*(functools.reduce(np.logical_and, answers) for answers in zip(*verdicts)))
 
-    def _judge_cropped(self, spans: Spans, shape: tuple[int, ...]) -> Verdict:
-        """Most sets are small, and whole slices of the block can be ruled out at once."""
-        hull = {k: (np.asarray(lower.min()), np.asarray(upper.max())) for k, (lower, upper) in spans.items()}
-        block = [slice(None)] * len(shape)
+    def _bounding_box(self) -> dict[int, tuple[float, float]]:
+        """Most sets are small, and whole slices of the grid can be ruled out at once."""
+        faces = {}
         for k in self.axes:
-            near = np.flatnonzero(~self._outside({**hull, k: spans[k]}))
-            block[k] = slice(near[0], near[-1] + 1) if len(near) else slice(0, 0)
+            axis, margin = self._rulers[k].axis, self._rulers[k].margin * (not self._rulers[k].axis.periodic)
+            faces[k] = np.linspace(-margin, axis.cells + margin, _SLICES + 1)
+        whole, box = {k: (faces[k][:1], faces[k][-1:]) for k in self.axes}, {}
+        for k in self.axes:
+            # The slices overlap, so that none leaves out the sliver below a face.
+            slices = faces[k][:-1], faces[k][1:] + 2 * FACE_TOLERANCE
+            near = np.flatnonzero(~self._outside({**whole, k: slices}))
+            box[k] = (faces[k][near[0]], faces[k][near[-1] + 1]) if len(near) else (np.inf, -np.inf)
+        return box
+
+    def _judge_near(self, spans: Spans, shape: tuple[int, ...]) -> Verdict:
+        if not self.axes:
+            return self._judge(spans, shape)
+        near = np.ones(shape, bool)
+        for k, (lower, upper) in spans.items():
+            near &= (lower <= self._box[k][1] + 1) & (upper >= self._box[k][0] - 1)
+        if near.all():
+            return self._judge(spans, shape)
         verdict = Verdict(*(np.full(shape, answer) for answer in (False, True, False, True)))
-        kept = {k: (slice(None),) * k + (block[k],) for k in self.axes}
-        spans = {k: (lower[kept[k]], upper[kept[k]]) for k, (lower, upper) in spans.items()}
-        for whole, part in zip(verdict, self._judge(spans, verdict.inside[tuple(block)].shape)):
-            whole[tuple(block)] = part
+        if near.any():
+            at = np.unravel_index(np.flatnonzero(near), shape)
+            spans = {
+                k: (np.broadcast_to(lower, shape)[at], np.broadcast_to(upper, shape)[at])
+                for k, (lower, upper) in spans.items()
+            }
+            for whole, part in zip(verdict, self._judge(spans, at[0].shape)):
+                whole[at] = part
         return verdict
 
     def _judge(self, spans: Spans, shape: tuple[int, ...]) -> Verdict:
