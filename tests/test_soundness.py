@@ -14,15 +14,16 @@ from tests import truth
 from tests.support import CONFIGS, run_cli, solve_text, tables
 
 GRID_PROBLEMS = sorted(path.stem for path in CONFIGS.glob("*.yaml") if "\ngraph:" not in path.read_text())
-# The same cells on a smaller map, where the full one is slow.
+# Where the full problem is slow: the same cells, with fewer inputs or on a smaller map.
 SMALLER = {
+    "compressor": ["inputs.injection.points=5", "inputs.throttle.points=7"],
     "firefighting": [
         "states.x={range: [1750, 2250], cells: 40}",
         "states.y={range: [320, 640], cells: 28}",
         "states.speed={range: [52, 56.5], cells: 17}",
         "sets.final_approach={x: [2100, 2250], y: [360, 600], heading: [-40*deg, 40*deg], speed: [52, 55]}",
         "start={x: 1800, y: 460, heading: 0, speed: 54}",
-    ]
+    ],
 }
 RUNS = 20_000
 

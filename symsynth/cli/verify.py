@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from symsynth.control.verify.findings import Checked, Violation
 
 SECONDS_BETWEEN_NOTES = 10
+# The others take a second or two.
+SLOW_KERNEL = "symsynth.abstraction.build_kernel:build:float32"
 
 
 @click.command("verify", short_help="Check a result, without trusting the solver.")
@@ -34,6 +36,7 @@ def command(
     Exits with 1 at the first violation, and gives its state, input and successor.
     """
     from symsynth.control.verify.result import verify
+    from symsynth.native.loader import is_compiled
     from symsynth.runtime.limits import usable_cpus
     from symsynth.runtime.memory import peak_resident
 
@@ -45,7 +48,11 @@ def command(
             last_note = time.monotonic()
             note(f"checking {stage}/{table}: {done / total:.0%}, {format_duration(last_note - began)}")
 
-    report = verify(result, samples, seed, threads or usable_cpus(), ram_limit, tick)
+    def announce() -> None:
+        if not quiet and not is_compiled(SLOW_KERNEL):
+            note("Compiling the kernels for this processor. This happens once, and takes under a minute.")
+
+    report = verify(result, samples, seed, threads or usable_cpus(), ram_limit, announce, tick)
     violation, seconds = report.violation, time.monotonic() - began
     if as_json:
         print_json(

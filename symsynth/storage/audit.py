@@ -76,6 +76,12 @@ class Audit:
             data = np.stack(list(data.reshape(dtype.itemsize, -1)), axis=1)
         return data.view(dtype).reshape(shape)
 
+    @property
+    def written_by(self) -> str:
+        """The version of symsynth, or "" if the file does not say."""
+        version = self._file.attrs.get("symsynth_version")
+        return version if isinstance(version, str) else ""
+
     def header_mismatch(self) -> str | None:
         """A dataset that does not say what /spec says. Other programs read these, and not /spec."""
         problem = self._result.problem

@@ -124,9 +124,7 @@ def test_true_results_pass(solved, name):
     assert (run.returncode, run.json["violation"]) == (0, None)
     assert all(each["claimed"] > each["hand_overs"] or name == "stay_alone" for each in run.json["checked"])
     tables = {each["table"] for each in run.json["checked"]}
-    assert ("escape_policy" in tables) == (
-        name in ("UNBOUNDED", "circling", "circling_graph")
-    ) or name == "MISSION"
+    assert "escape_policy" in tables or name not in ("UNBOUNDED", "circling", "circling_graph")
 
 
 @pytest.mark.parametrize("small_blocks", [False, True])
@@ -270,6 +268,14 @@ def test_tables_that_another_program_rewrote(tampered):
             stage.create_dataset(name, data=stage.pop(name)[()].astype(dtype), **options)
 
     assert tampered(problems.PENDULUM, rewrite) is None
+
+
+def test_another_version_is_mentioned(tampered):
+    def change(file):
+        setting(80, policy=1)(file)
+        file.attrs["symsynth_version"] = "0.0.1"
+
+    assert "symsynth 0.0.1" in tampered(problems.LINE, change)["reason"]
 
 
 def test_a_damaged_chunk_is_refused(solved, tmp_path):

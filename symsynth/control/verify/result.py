@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from symsynth import __version__
 from symsynth.control.verify.abstraction import BLOCK_CELLS, Abstraction
 from symsynth.control.verify.claim import Claim
 from symsynth.control.verify.findings import Checked, Violation
@@ -42,8 +43,15 @@ class Report:
 
 
 def verify(
-    path: str | os.PathLike[str], samples: int, seed: int, threads: int, ram_limit: int, tick: Tick
+    path: str | os.PathLike[str],
+    samples: int,
+    seed: int,
+    threads: int,
+    ram_limit: int,
+    announce: Callable[[], None],
+    tick: Tick,
 ) -> Report:
+    """`announce` is called before the work on a grid begins."""
     report = Report()
     with Result(path) as result, np.errstate(all="ignore"):
         room = Budget(ram_limit).room() - _LOADER_BYTES
@@ -55,6 +63,7 @@ def verify(
                 if isinstance(result.problem, GraphProblem):
                     report.checked += check_graph(result, result.problem)
                 else:
+                    announce()
                     boxes = Cache(max(0, min(room // 8, _BOX_CACHE_BYTES)))
                     room -= tables.limit + boxes.limit
                     with Workers(_threads_that_fit(result.problem, threads, room, ram_limit)) as workers:
@@ -64,6 +73,10 @@ def verify(
                 _check_status(result, report.checked)
             except Violation as violation:
                 report.violation = violation
+                if violation.cell and audit.written_by not in ("", __version__):
+                    violation.reason += (
+                        f" (symsynth {audit.written_by} wrote the file, and its boxes may differ)"
+                    )
     return report
 
 
