@@ -11,6 +11,7 @@ import numpy as np
 
 from symsynth.advice import causes as plain
 from symsynth.advice.causes import Cause
+from symsynth.advice.census import Census, without
 from symsynth.advice.edits import Editor
 from symsynth.advice.estimates import Moves, estimate_moves, some_cells
 from symsynth.advice.evidence import Evidence, gather
@@ -25,6 +26,7 @@ from symsynth.advice.trial import Trials
 from symsynth.runtime.memory import Budget
 from symsynth.runtime.workers import Workers
 from symsynth.spec.problem import GraphProblem, Problem, Stage
+from symsynth.spec.sets import Box
 from symsynth.storage.result import Result
 
 _USUAL_CELLS = 128
@@ -95,15 +97,23 @@ def _shown_by_trial(problem: Problem, search: Search) -> list[Cause]:
 
 
 def _other_start(failure: Failure, found: Scan, causes: list[Cause], editor: Editor) -> Remedy | None:
-    misplaced = any(cause.kind.startswith("start_") for cause in causes)
-    if failure.start is None:
-        return None
+    problem, misplaced = failure.problem, any(cause.kind.startswith("start_") for cause in causes)
     # A start inside the target is no remedy, unless it is the start that was wrong.
-    if found.nearest is not None and failure.counts["target_cells"] and (misplaced or not failure.stuck):
+    worthwhile = failure.counts["target_cells"] and (misplaced or not failure.stuck)
+    if failure.start is not None and found.nearest is not None and worthwhile:
         return Remedy(editor.start_in(found.nearest), "the nearest start that is won", confirmed=True)
-    if misplaced and failure.holding and len(failure.goal.examples):
-        return Remedy(editor.start_in(failure.goal.examples[0]), "a start in `stay`, as a first step")
-    return None
+    if not misplaced:
+        return None
+    first, allowed = (
+        problem.stages[0],
+        problem.stay if problem.stay_alone and len(problem.stages) == 1 else None,
+    )
+    census = Census(problem.grid, first.dynamics.measurement_error)
+    cells = census.count(without(allowed or Box(()), first.avoid), wholly=True).examples
+    if not len(cells):
+        return None
+    nearest = cells[np.abs(cells - problem.grid.locate(np.array(problem.start))).sum(axis=1).argmin()]
+    return Remedy(editor.start_in(nearest), "a start that is allowed, to bring out the next cause")
 
 
 def _measure_causes(failure: Failure, found: Scan) -> list[Cause]:

@@ -53,6 +53,10 @@ class Diagnosis:
         lines += [f"  {fact}" for fact in self.facts]
         for number, remedy in enumerate(self.remedies):
             lines += [f"{'Or' if number else 'Try'} {remedy.effect}:", f"  {remedy.flags}"]
+        if not self.remedies:
+            lines.append(
+                "No small change that helps was found. Check the dynamics, the target and the start."
+            )
         return lines
 
     def as_dict(self) -> dict[str, Any]:

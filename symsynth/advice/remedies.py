@@ -53,9 +53,11 @@ class Search:
 
     def best(self) -> dict[str, Remedy]:
         found = self.won or self.promising or self.untried
-        names = sorted(found, key=lambda name: (name in self._too_large, self._order.index(name)))
+        names = sorted(found, key=self._order.index)
         if found is self.untried:
+            # More of a change that has lost is a long shot, unless it is the one most called for.
             names[1:] = [name for name in names[1:] if name not in self.lost]
+        names.sort(key=lambda name: name in self._too_large)
         return {name: found[name] for name in names[:_MOST_REMEDIES]}
 
     def _try(self, ladder: Ladder, edit: Edit) -> None:

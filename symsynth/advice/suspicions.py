@@ -141,7 +141,10 @@ def _coarse(problem: Problem, stage: Stage, target: Count, moves: Moves) -> Iter
     if problem.start is not None and len(problem.stages) == 1:
         # No move is needed along an axis on which the start is level with the target.
         start = grid.locate(np.array(problem.start))
-        axes = [k for k in axes if start[k] not in target.examples[:, k]]
+        level = (target.examples == start).any(axis=0)
+        if level[target.axes].all():
+            return
+        axes = [k for k in axes if not level[k]]
     driven = [k for k in driven_axes(stage.dynamics) if authority[k] > ROUNDING]
     if axes:
         figures = ", ".join(f"{max(sure[k], 0):.2g} on '{grid.names[k]}'" for k in axes)

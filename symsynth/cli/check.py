@@ -95,7 +95,8 @@ def _grid_rows(facts: dict[str, Any]) -> Rows:
     names = ", ".join(facts["input_names"])
     rows.append(("inputs", f"{facts['inputs']:,} ({names})" if names else "none"))
     for name, count in facts["sets"].items():
-        rows.append((f"set {name}", f"holds {_cells(count, facts)}, touches {count['touched']:,}"))
+        touched = f"{count['touched']:,}" if count["exact"] else _about(count["touched"])
+        rows.append((f"set {name}", f"holds {_cells(count, facts)}, touches {touched}"))
     return rows
 
 
@@ -105,7 +106,11 @@ def _cells(count: dict[str, Any], facts: dict[str, Any]) -> str:
         return f"{counted(count['cells'], 'cell')} ({share})"
     if not count["cells"]:
         return "too few cells to show in a sample"
-    return f"about {float(format(count['cells'], '.2g')):,.0f} cells ({share}, estimated from a sample)"
+    return f"{_about(count['cells'])} cells ({share}, estimated from a sample)"
+
+
+def _about(count: int) -> str:
+    return f"about {float(format(count, '.2g')):,.0f}"
 
 
 def _stage_rows(stage: dict[str, Any], facts: dict[str, Any]) -> Rows:

@@ -107,7 +107,12 @@ LOST = {
     ),
     "small heater": (ROOM, ["inputs.heat.values=[0, 0.2]"], "weak_inputs", "T"),
     "start outside stay": (ROOM, ["start.T=16"], "start_outside_stay", "T"),
-    "coarse upright": (UPRIGHT, ["states.angle.cells=36", "states.rate.cells=32"], "too_coarse", None),
+    "coarse upright": (
+        UPRIGHT,
+        ["states.angle.cells=36", "states.rate.cells=32", "inputs.torque.points=7"],
+        "too_coarse",
+        None,
+    ),
     "slow way back": (FERRY, ["stages.back.parameters.gain=0.2"], "too_coarse", "θ"),
     "slow way out": (FERRY, ["stages.0.parameters.gain=0.2"], "too_coarse", "θ"),
     "gale on the way out": (FERRY, ["stages.0.dynamics.disturbance.θ=2"], "disturbance", "θ"),

@@ -163,3 +163,11 @@ def test_graphs(solve, overrides, kind, named):
     run = solve(GRAPH, overrides)
     assert run.returncode == 3 and named in causes(run)[kind]["message"]
     assert solve(GRAPH, overrides, *offered(run)[0]).returncode == 0
+
+
+def test_two_causes_take_two_rounds(solve):
+    overrides, flags, seen = ["start.T=16", "dynamics.disturbance.T=0.7"], [], []
+    while (run := solve(ROOM, overrides, *flags)).returncode and len(seen) < 3:
+        seen += causes(run)
+        flags += offered(run)[0]
+    assert run.returncode == 0 and seen == ["start_outside_stay", "disturbance"]
