@@ -68,7 +68,7 @@ def _begin(build: Build, lane: int) -> None:
     for k in range(parts.LANE_WORDS):
         build.progress[lane * parts.LANE_WORDS + k] = 0
     for k in range(build.input_width):
-        value = build.inputs[np.int64(job[parts.INPUT]) * build.input_width + k]
+        value = build.inputs[int(job[parts.INPUT]) * build.input_width + k]
         flow.taylor.ranges[2 * flow.input_at[k], lane] = flow.taylor.ranges[
             2 * flow.input_at[k] + 1, lane
         ] = value
@@ -85,7 +85,7 @@ def _begin(build: Build, lane: int) -> None:
         flow.start[j * terms.count, lane] = build.lower[j] + middle * flow.cell_width[j]
         flow.start[j * terms.count + terms.linear[j], lane] = half_tile(build, job, j) * flow.cell_width[j]
     begin_piece(build, lane)
-    _set_step(build, lane, np.int64(job[build.canvas.head_words + parts.STEP]))
+    _set_step(build, lane, int(job[build.canvas.head_words + parts.STEP]))
 
 
 @kernel
@@ -261,7 +261,8 @@ def _judge(build: Build, lane: int) -> int:
     if ends:
         write_box(build, lane, 0)
         return _ENCLOSED
-    calm = haste < 0.01 and flow.stiffness[0, lane] < 0.85 and time % (2 * step) == 0
+    # A longer step may prove too stiff, and is then tried only now and again.
+    calm = haste < 0.01 and time % ((2 if flow.stiffness[0, lane] < 0.45 else 16) * step) == 0
     _set_step(build, lane, 2 * step if calm and step < options[parts.LONGEST_STEP] else step)
     return _BUSY
 

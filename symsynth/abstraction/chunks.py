@@ -25,6 +25,12 @@ _build = Kernel("symsynth.abstraction.build_kernel:build")
 _TOLERANCES = (0.002, 0.002, 0.004, 0.008, 0.015, 0.02)
 
 
+def _tolerance(plan: Plan) -> float:
+    """A box that serves many cells is worth more work."""
+    shared = plan.grid.size * len(plan.inputs) >= 1000 * plan.box_count
+    return _TOLERANCES[min(plan.active, len(_TOLERANCES) - 1)] / (4 if shared else 1)
+
+
 def returnable_zeros(size: int) -> np.ndarray:
     """Bytes whose memory goes back to the system as soon as they are dropped, which malloc's may not."""
     if size < 1 << 16:
@@ -101,7 +107,7 @@ class ChunkBuilder:
         return Build(
             canvas=canvas, flow=flow, first_cell=np.zeros(8, np.int64), extent=np.zeros(8, np.int64),
             input_width=plan.inputs.shape[1], inputs=np.ascontiguousarray(plan.inputs),
-            sampling_time=dynamics.sampling_time, tolerance=_TOLERANCES[min(active, len(_TOLERANCES) - 1)],
+            sampling_time=dynamics.sampling_time, tolerance=_tolerance(plan),
             lower=lower, measurement_error=error, slack=slack,
             jobs=np.empty(parts.JOB_CAPACITY * job_words), job=np.zeros(LANES * job_words),
             model=np.zeros(LANES * model_words), progress=np.zeros(LANES * parts.LANE_WORDS, np.int64),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from symsynth.abstraction.encoding import HEADER_BYTES, Layout
@@ -56,7 +58,7 @@ def read_lanes(layout: Layout, chunk: Pointer, item: int, field: int) -> tuple[V
 
 
 @inline
-def read_one(layout: Layout, chunk: Pointer, item: int, field: int) -> tuple[int, int]:
+def read_one(layout: Layout, chunk: Pointer, item: int, field: int) -> tuple[Any, Any]:
     items, size = advance(chunk, layout.items_at), chunk[0]
     at, least = item + 2 * field * layout.group, np.int64(least_offsets(chunk)[field])
     if size == 1:

@@ -94,7 +94,7 @@ def _clamp(build: Build, lane: int, i: int, time: float, seen_error: float, part
 
     part[parts.LOW_CELL], part[parts.HIGH_CELL] = -math.inf, math.inf
     if flow.is_map and i < flow.active and push == 0.0 and seen_error == 0.0:
-        # The look-up itself, which never decreases, on the bounds of the map: a saturation stays on the grid.
+        # The look-up, which never decreases, of the map's bounds: a saturation stays on the grid.
         low, high = (
             flow.taylor.ranges[2 * flow.equation_at[i], lane],
             flow.taylor.ranges[2 * flow.equation_at[i] + 1, lane],
@@ -112,7 +112,7 @@ def _clamp(build: Build, lane: int, i: int, time: float, seen_error: float, part
 
 @kernel
 def write_box(build: Build, lane: int, box: int) -> None:
-    """Box 0 is the end of the sample as the sensor may see it; box k > 0 is the true state's k-th waypoint."""
+    """Box 0 is the end of the sample as the sensor may see it; box k > 0 is the true path's k-th waypoint."""
     flow, canvas, terms = build.flow, build.canvas, build.flow.taylor.terms
     layout, active = canvas.layout, flow.active
     job = advance(build.job, lane * (canvas.head_words + parts.JOB_WORDS))

@@ -102,7 +102,7 @@ def _paint_vector(canvas: Canvas, model: Pointer, cell: Pointer, count: int) -> 
     if not some(usable):
         return
 
-    first_field = np.int64(model[parts.INPUT]) * layout.fields
+    first_field = int(model[parts.INPUT]) * layout.fields
     item, widest = item_of(layout, cell), splat(np.int32(0))
     for field in range(layout.fields):
         low = convert(where(usable, boxes[2 * field], 0.0), np.int32)
@@ -122,8 +122,8 @@ def paint(canvas: Canvas, model: Pointer) -> None:
     cell, stop = stack(np.int64, 8), stack(np.int64, 8)
     cell[0], stop[0] = 0, 1
     for j in range(active):
-        cell[j] = np.int64(model[parts.TILE + j])
-        stop[j] = cell[j] + np.int64(model[parts.TILE + active + j])
+        cell[j] = int(model[parts.TILE + j])
+        stop[j] = cell[j] + int(model[parts.TILE + active + j])
     last = j = max(active - 1, 0)
     while j >= 0:
         count = min(stop[last] - cell[last], layout.group - cell[last] % layout.group)
@@ -131,7 +131,7 @@ def paint(canvas: Canvas, model: Pointer) -> None:
         cell[last] += count
         j = last
         while j >= 0 and cell[j] >= stop[j]:
-            cell[j] = np.int64(model[parts.TILE + j])
+            cell[j] = int(model[parts.TILE + j])
             j -= 1
             if j >= 0:
                 cell[j] += 1

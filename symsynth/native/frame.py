@@ -6,7 +6,6 @@ no shape and no bounds check, and cannot assign to a field.
 
 from __future__ import annotations
 
-import functools
 import typing
 from typing import Annotated, Any
 
@@ -26,6 +25,8 @@ Values = Annotated[np.ndarray, "values"]
 # Rows of LANES numbers: a[i] is a vector and a[i, lane] a number.
 F64Rows = Annotated[np.ndarray, "float64", "rows"]
 
+_fields: dict[type, dict[str, tuple[int, Any]]] = {}
+
 
 def aligned_zeros(count: int, dtype: Any) -> np.ndarray:
     """Zeros on cache lines of their own, so that vectors do not straddle lines and threads share none."""
@@ -40,11 +41,12 @@ def rows(count: int) -> np.ndarray:
     return aligned_zeros(count * LANES, np.float64).reshape(count, LANES)
 
 
-@functools.cache
 def fields(frame: type[Frame]) -> dict[str, tuple[int, Any]]:
     """Name -> (position, annotation)."""
-    hints = typing.get_type_hints(frame, include_extras=True)
-    return {name: (position, hint) for position, (name, hint) in enumerate(hints.items())}
+    if frame not in _fields:
+        hints = typing.get_type_hints(frame, include_extras=True)
+        _fields[frame] = {name: (position, hint) for position, (name, hint) in enumerate(hints.items())}
+    return _fields[frame]
 
 
 @typing.dataclass_transform(kw_only_default=True)

@@ -101,8 +101,9 @@ class FlowProgram:
         return Flow(
             axes=axes, active=self._active, is_map=self._dynamics.is_map, tape_size=tape.size,
             taylor=new_models(terms, tape.code, tape.ends[0], rows(2 * tape.size)),
-            order=np.array(self._order), state_at=state_at, input_at=input_at, equation_at=equation_at, drift_at=drift_at,
-            jacobian_at=jacobian_at, disturbance=np.array(self._dynamics.disturbance, float)[self._order],
+            order=np.array(self._order), state_at=state_at, input_at=input_at, equation_at=equation_at,
+            drift_at=drift_at, jacobian_at=jacobian_at,
+            disturbance=np.array(self._dynamics.disturbance, float)[self._order],
             cell_width=cell_width, least_state=least_state, most_state=most_state,
             start=rows(axes * terms.count), path=rows(axes * terms.count), end=rows(axes * terms.count),
             radius=rows(axes), excess=rows(axes), allowance=rows(axes), duration=rows(1),

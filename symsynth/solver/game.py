@@ -156,7 +156,7 @@ class GridGame:
         prices.zones, prices.zone_stride, prices.zone_plane = zones.flat, zones.stride, zones.size
 
     def _next_threshold(self) -> float:
-        """Lowest values first, so that few cells are relaxed twice; but never only a sliver of the frontier."""
+        """Lowest values first, so that few cells are relaxed twice, but more than a sliver of them."""
         keys = self._sweeper.keys[self._tiling.owned_slices]
         waiting = keys[keys < np.inf]
         if not waiting.size:

@@ -51,7 +51,7 @@ class Halo:
         fresh[self._tiling.owned_slices] = np.inf
 
     def _rows(self, tile: int, table: np.ndarray, fresh: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-        """A slice of tiles: its place among those held, its cells as [cell, row, lane], and its changed rows."""
+        """For a slice of tiles: its held index, its cells as [cell, row, lane], and its changed rows."""
         tiling = self._tiling
         held, start = (tile - tiling.share.origin) % tiling.count[0], tile * tiling.shape[0]
         first = (start - tiling.frame.origin) % tiling.cells[0]

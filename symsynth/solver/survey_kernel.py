@@ -1,4 +1,4 @@
-"""Derives from the boxes which tiles can precede which. Reversed dynamics would miss abstract predecessors."""
+"""Derives from the boxes which tiles can precede which. Reversed dynamics would miss some."""
 
 from __future__ import annotations
 

@@ -64,10 +64,13 @@ class Sweeper:
         self.threads = [
             Sweep(
                 tables=self._tables, prices=prices, mode=0, due=self.keys, keys=self.keys, fresh=self.fresh,
-                threshold=0.0, backward=0, first_slice=0, slices=0, task_size=1, repeats=0, next_task=self._next_task,
-                stop=self.never, band=self.band, sliding=sliding, batch=self._new_batch(),
-                tally=aligned_zeros(frames.TALLY_WORDS, np.int64), found=aligned_zeros(frames.FOUND_WORDS, float),
-                registers=rows(2 * prices.unused + 2), order=np.arange(layout.inputs + 32, dtype=np.int32),
+                threshold=0.0, backward=0, first_slice=0, slices=0, task_size=1, repeats=0,
+                next_task=self._next_task, stop=self.never, band=self.band, sliding=sliding,
+                batch=self._new_batch(),
+                tally=aligned_zeros(frames.TALLY_WORDS, np.int64),
+                found=aligned_zeros(frames.FOUND_WORDS, float),
+                registers=rows(2 * prices.unused + 2),
+                order=np.arange(layout.inputs + 32, dtype=np.int32),
                 boxes=np.empty((layout.inputs + 2) * frames.RECORD_WORDS, np.int64),
                 offsets=np.empty(_OFFSET_CAPACITY, np.int64), offset_capacity=_OFFSET_CAPACITY,
             )
@@ -125,7 +128,7 @@ class Sweeper:
                 if stop[0]:
                     break
         self._sweeps += 1
-        tally = Tally(*map(int, sum(thread.tally for thread in self.threads)))
+        tally = Tally(*np.sum([thread.tally for thread in self.threads], axis=0).tolist())
         self.busy_seconds += time.perf_counter() - began
         if self.ranks.size > 1:
             self.halo.exchange((self.marks if mode in _ON_MARKS else self.values).array, self.fresh)

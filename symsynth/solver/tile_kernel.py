@@ -1,4 +1,4 @@
-"""Visits one tile: relaxes its cells or does another mode to them, then wakes the predecessors of what changed."""
+"""Visits one tile: does the sweep's mode to its cells, then wakes the predecessors of what changed."""
 
 from __future__ import annotations
 
@@ -50,8 +50,8 @@ from symsynth.solver.price_kernel import enter_cells, term
 from symsynth.solver.rows_kernel import best_by_rows, read_row_boxes
 from symsynth.spec.problem import NO_INPUT
 
-# A thread's memo. The boxes last looked up: their row, chunk and item, and whether the symmetric path has them
-# (-1: not asked). Then the least and the greatest changed cell of the tile, per axis.
+# A thread's memo. The boxes last looked up: their row, chunk and item, and whether the symmetric path has
+# them (-1: not asked). Then the least and the greatest changed cell of the tile, per axis.
 ROW, _CHUNK, _ITEM, _LISTED, _LOW, _HIGH, MEMO_WORDS = 0, 1, 2, 3, 4, 12, 20
 
 

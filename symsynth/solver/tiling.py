@@ -102,7 +102,8 @@ class Tiling:
         self.share = self._share(owned, min(low for low, _ in reaches), max(high for _, high in reaches))
         self.frame.origin, self.frame.held = self.share.origin * self.shape[0], self.share.held
         self.frame.back = self._hulls(self.share.held)
-        workers.run(lambda k: [survey(chunk, 0) for chunk in self.chunks[k :: workers.threads]])
+        for _ in workers.map(lambda chunk: survey(chunk, 0), self.chunks):
+            pass
 
     def _hulls(self, slices: int) -> np.ndarray:
         active = self.plan.active
