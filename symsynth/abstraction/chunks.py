@@ -50,6 +50,7 @@ class ChunkBuilder:
     def build(self, index: int) -> np.ndarray:
         if not hasattr(self._local, "frame"):
             self._local.frame = self._new_frame()
+            self._local.rows = self._local.frame.all_rows()
         frame: Build = self._local.frame
         canvas, layout = frame.canvas, self.layout
         region = self.plan.chunk_region(index)
@@ -62,7 +63,8 @@ class ChunkBuilder:
             data[0] = item_size
             canvas.least[:], canvas.most[:], canvas.widest[:] = 2**30, -(2**30), 0
             # Idle lanes can sway a last bit, so nothing may be left over from this thread's last chunk.
-            frame.clear_rows()
+            for workspace in self._local.rows:
+                workspace.fill(0.0)
             _build(frame)
             canvas.data = canvas.widest  # Or this thread would keep the chunk alive.
             largest = max(canvas.widest[0], (canvas.most.astype(np.int64) - canvas.least).max())

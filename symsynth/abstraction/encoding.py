@@ -11,6 +11,8 @@ the rest. A width of 0 means that the input is unavailable.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from symsynth.abstraction.plan import Plan
@@ -58,4 +60,4 @@ def item_shape(layout: Layout, extents: list[int]) -> tuple[int, ...]:
 
 def chunk_size(layout: Layout, extents: list[int], item_size: int) -> int:
     """A vector that starts at the last item still lies inside."""
-    return layout.items_at + (int(np.prod(item_shape(layout, extents))) + LANES) * item_size
+    return layout.items_at + (math.prod(item_shape(layout, extents)) + LANES) * item_size

@@ -84,7 +84,9 @@ class BoxSource:
 
     def clear(self) -> None:
         self.addresses[:] = 0
-        self._chunks.clear()
+        # Giving pages back takes a while, so all threads do it.
+        chunks, threads = list(self._chunks), self._workers.threads
+        self._workers.run(lambda thread: sum(self._chunks.pop(k).nbytes for k in chunks[thread::threads]))
         self._packed.clear()
         release_freed_memory()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import os
@@ -97,4 +98,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    cli(prog_name="symsynth")
+    # Starting and ending are a good part of a short command, and the collector finds nothing in either.
+    gc.set_threshold(50_000)
+    try:
+        cli(prog_name="symsynth")
+    finally:
+        gc.freeze()

@@ -66,13 +66,13 @@ class Frame:
     def address(self) -> int:
         return self.__dict__["_address"]
 
-    def clear_rows(self) -> None:
-        """Zeroes every F64Rows field, those of inner frames too."""
+    def all_rows(self) -> list[np.ndarray]:
+        """Every F64Rows field, those of inner frames too."""
+        found = []
         for name, (_, hint) in fields(type(self)).items():
-            if hint == F64Rows:
-                getattr(self, name).fill(0.0)
-            elif isinstance(inner := getattr(self, name), Frame):
-                inner.clear_rows()
+            value = getattr(self, name)
+            found += [value] if hint == F64Rows else value.all_rows() if isinstance(value, Frame) else []
+        return found
 
     def __setattr__(self, name: str, value: Any) -> None:
         position, hint = fields(type(self))[name]
@@ -85,7 +85,7 @@ class Frame:
             words[position] = value.address
         else:
             kind = hint.__metadata__[0]
-            fits = kind in ("raw", value.dtype.name) or (kind == "values" and value.dtype.kind == "f")
+            fits = kind == "raw" or (value.dtype.kind == "f" if kind == "values" else value.dtype == kind)
             if not (fits and value.flags.c_contiguous):
                 raise TypeError(f"{type(self).__name__}.{name} must be a contiguous {kind} array")
             words[position] = value.ctypes.data

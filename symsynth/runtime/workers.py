@@ -5,6 +5,8 @@ All work runs off the main thread, which only waits, so Python's signal handlers
 
 from __future__ import annotations
 
+import contextlib
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -105,14 +107,21 @@ class Workers:
 
     def _start(self) -> None:
         while len(self._pool) < self.threads:
-            thread = threading.Thread(target=self._serve, name="symsynth-worker", daemon=True)
+            thread = threading.Thread(
+                target=self._serve, args=[len(self._pool)], name="symsynth-worker", daemon=True
+            )
             try:
                 thread.start()
             except RuntimeError as error:
                 raise SymsynthError(f"cannot start {self.threads} threads. Lower --threads.") from error
             self._pool.append(thread)
 
-    def _serve(self) -> None:
+    def _serve(self, number: int) -> None:
+        # With a thread for every CPU, each gets its own: the scheduler tends to stack short bursts on one.
+        with contextlib.suppress(AttributeError, OSError):
+            cpus = sorted(os.sched_getaffinity(0))
+            if len(cpus) == self.threads:
+                os.sched_setaffinity(0, {cpus[number]})
         self._local.is_worker = True
         while (job := self._queue.get()) is not None:
             job.run()

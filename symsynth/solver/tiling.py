@@ -15,12 +15,13 @@ from symsynth.native.loader import Kernel
 from symsynth.runtime.ranks import Ranks
 from symsynth.runtime.workers import Workers
 from symsynth.solver.frames import FAR, Survey, Tiles
+from symsynth.spec.grid import Region
 
 _survey = Kernel("symsynth.solver.survey_kernel:survey")
 # Waking a tile's predecessors should cost less than relaxing it.
 _MOST_WOKEN_PER_VECTOR = 24
 _LEAST_VECTORS, _BATCH_VECTORS = 4, 16
-_CHUNKS_PER_THREAD = 16
+_CHUNKS_PER_THREAD = 32
 
 
 def tile_shape(plan: Plan) -> list[int]:
@@ -76,34 +77,41 @@ class Tiling:
             layout=source.layout, shape=np.array(self.shape), count=np.array(self.count), origin=0, held=0,
             back=self._hulls(0),
         )  # fmt: skip
-        ahead, reaches = self._hulls(len(owned)), [(cut.start, cut.stop - 1)]
+        self._ahead, self._first_owned = self._hulls(len(owned)), owned.start
+        reaches = [(cut.start, cut.stop - 1)]
 
-        def survey(chunk: int, address: int) -> None:
-            region = plan.chunk_region(chunk)
-            first, stop = np.array([(region[axis].start, region[axis].stop) for axis in plan.order]).T.copy()
-            reach = np.array([FAR, -FAR])
-            if not plan.active:
-                stop[0] = 1
-            frame = Survey(
-                tiles=self.frame, ahead=ahead, first_owned=owned.start, chunk=address, first_cell=first,
-                stop_cell=stop, reach=reach,
-            )  # fmt: skip
-            _survey(frame)
-            reaches.append(tuple(reach if plan.active else reach + reaches[0]))
+        def take_hulls(chunk: int) -> None:
+            low, high = self._survey(plan.chunk_region(chunk), source.addresses[chunk])
+            reaches.append((low, high) if plan.active else (cut.start + low, cut.stop - 1 + high))
 
-        total, batch = map(
-            max, zip(*ranks.gather_all((len(self.chunks), workers.threads * _CHUNKS_PER_THREAD)))
-        )
+        sizes = ranks.gather_all((len(self.chunks), workers.threads * _CHUNKS_PER_THREAD))
+        total, batch = map(max, zip(*sizes))
         for done in range(0, total, batch):
             tick(done, total)
-            wanted = self.chunks[done : done + batch]
-            for _ in source.provide(wanted, visit=lambda chunk: survey(chunk, source.addresses[chunk])):
+            for _ in source.provide(self.chunks[done : done + batch], visit=take_hulls):
                 pass
         self.share = self._share(owned, min(low for low, _ in reaches), max(high for _, high in reaches))
         self.frame.origin, self.frame.held = self.share.origin * self.shape[0], self.share.held
         self.frame.back = self._hulls(self.share.held)
-        for _ in workers.map(lambda chunk: survey(chunk, 0), self.chunks):
+        starts = range(cut.start, cut.stop, plan.granule)
+        cuts = [slice(start, min(start + plan.granule, cut.stop)) for start in starts]
+        regions = [tuple(part if each is cut else each for each in self.slab) for part in cuts]
+        for _ in workers.map(self._survey, regions):
             pass
+        del self._ahead
+
+    def _survey(self, region: Region, chunk_address: int = 0) -> list[int]:
+        """Takes a chunk's hulls and gives its reach on axis 0. Without a chunk, inverts the hulls."""
+        first, stop = np.array([(region[axis].start, region[axis].stop) for axis in self.plan.order]).T.copy()
+        reach = np.array([FAR, -FAR])
+        if not self.plan.active:
+            first[0], stop[0] = 0, 1
+        frame = Survey(
+            tiles=self.frame, ahead=self._ahead, first_owned=self._first_owned, chunk=chunk_address,
+            first_cell=first, stop_cell=stop, reach=reach,
+        )  # fmt: skip
+        _survey(frame)
+        return reach.tolist()
 
     def _hulls(self, slices: int) -> np.ndarray:
         active = self.plan.active
