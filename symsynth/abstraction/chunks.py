@@ -35,8 +35,7 @@ def returnable_zeros(size: int) -> np.ndarray:
     """Bytes whose memory goes back to the system as soon as they are dropped, which malloc's may not."""
     if size < 1 << 16:
         return aligned_zeros(size, np.uint8)
-    flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_POPULATE", 0)
-    return np.frombuffer(mmap.mmap(-1, size, flags), np.uint8)
+    return np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS), np.uint8)
 
 
 class ChunkBuilder:
