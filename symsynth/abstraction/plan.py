@@ -56,7 +56,7 @@ class Plan:
         cells = self.grid.shape[self.split_axis]
         if len(self.order) == 1:
             return cells
-        return self.chunk[self.split_axis] if self.active else _slice_thickness(cells)
+        return self.chunk[self.split_axis] if self.active else _slice_thickness(cells, True)
 
     @cached_property
     def _chunks_per_axis(self) -> tuple[int, ...]:
@@ -120,8 +120,10 @@ def _bytes_per_cell(grid: Grid, inputs: np.ndarray, waypoints: int) -> int:
     return 2 * len(grid.axes) * len(inputs) * (1 + waypoints)
 
 
-def _slice_thickness(cells: int) -> int:
-    return 1 << max(0, (cells // _LEAST_SLICES).bit_length() - 1)
+def _slice_thickness(cells: int, with_symmetry: bool) -> int:
+    """Thin slices balance the ranks but cramp the tile models, which cost little with symmetry."""
+    slices = _LEAST_SLICES * (2 if with_symmetry else 1)
+    return 1 << max(0, (cells // slices).bit_length() - 1)
 
 
 def _memory_order(grid: Grid, symmetric: tuple[bool, ...], motion: Motion) -> tuple[int, ...]:
@@ -147,7 +149,7 @@ def _chunk_shape(grid: Grid, order: tuple[int, ...], active: int, bytes_per_cell
     shape, axes = list(grid.shape), order[:active]
     limit = {axis: grid.shape[axis] for axis in axes}
     if active and len(order) > 1:
-        limit[order[0]] = _slice_thickness(limit[order[0]])
+        limit[order[0]] = _slice_thickness(limit[order[0]], active < len(order))
     for axis in axes:
         shape[axis] = min(limit[axis], LANES if axis == axes[-1] else 1)
     cells = math.prod(grid.shape[axis] for axis in axes)

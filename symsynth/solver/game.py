@@ -33,7 +33,7 @@ from symsynth.spec.grid import Region
 from symsynth.spec.problem import NO_INPUT, CostCase, Problem, Stage
 
 # A round takes the keys within so many usual costs of the lowest, and at least one tile in so many.
-_BAND_STEPS, _LEAST_SHARE = 4, 16
+_BAND_STEPS, _LEAST_SHARE = 16, 16
 _FIRST_SEARCH = 8
 # Searching for negative cycles may take this share of the work of relaxing.
 _SEARCH_SHARE = 0.1
