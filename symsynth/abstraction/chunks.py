@@ -112,7 +112,8 @@ class ChunkBuilder:
             lower=lower, measurement_error=error, slack=slack,
             jobs=np.empty(parts.JOB_CAPACITY * job_words), job=np.zeros(LANES * job_words),
             model=np.zeros(LANES * model_words), progress=np.zeros(LANES * parts.LANE_WORDS, np.int64),
-            history=np.empty(LANES * HISTORY * len(axes) * (len(axes) + 1)), drift=rows(5 * len(axes)),
+            history=np.empty(LANES * HISTORY * len(axes) * (len(axes) + 1)),
+            drift=rows(parts.DRIFT_ROWS * len(axes)),
         )  # fmt: skip
 
 

@@ -7,14 +7,18 @@ import math
 import numpy as np
 
 from symsynth.abstraction import canvas as parts
-from symsynth.abstraction.canvas import Build
+from symsynth.abstraction.canvas import DRIFT_ROWS, Build
 from symsynth.native.ops import Pointer, advance, inline, kernel
 from symsynth.spec.grid import LOOKUP_SLACK
 
-DRIFT_ROWS = 5
 LEAST, MOST, PIECE_LEAST, PIECE_MOST, ACCELERATION = range(DRIFT_ROWS)
 # A shift this near a whole number of cells is that number: 0.1 * 3 / 0.3 is 1 as the user wrote it.
 _WHOLE = 2.0**-43
+
+
+@inline
+def job_of(build: Build, lane: int) -> Pointer:
+    return advance(build.job, lane * (build.canvas.head_words + parts.JOB_WORDS))
 
 
 @inline
@@ -115,7 +119,7 @@ def write_box(build: Build, lane: int, box: int) -> None:
     """Box 0 is the end of the sample as the sensor may see it; box k > 0 is the true path's k-th waypoint."""
     flow, canvas, terms = build.flow, build.canvas, build.flow.taylor.terms
     layout, active = canvas.layout, flow.active
-    job = advance(build.job, lane * (canvas.head_words + parts.JOB_WORDS))
+    job = job_of(build, lane)
     time = 1.0 if flow.is_map else build.sampling_time * (box / layout.waypoints if box else 1.0)
     for i in range(flow.axes):
         at = lane * canvas.model_words + canvas.head_words + (box * flow.axes + i) * canvas.part_words

@@ -15,8 +15,9 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
+from symsynth.native import vectors  # noqa: F401  (it defines the operators on rows)
 from symsynth.native.frame import Frame, fields
-from symsynth.native.vectors import Rows, call_llvm
+from symsynth.native.vector_types import Rows, call_llvm
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # What mypy cannot follow inside a kernel.

@@ -85,13 +85,8 @@ class GridGame:
         ranks: Ranks,
         tick: Callable[[int, int], None],
     ) -> None:
-        self._problem, self._stage, self._source, self._workers, self._ranks = (
-            problem,
-            stage,
-            source,
-            workers,
-            ranks,
-        )
+        self._problem, self._stage, self._source = problem, stage, source
+        self._workers, self._ranks = workers, ranks
         self._plan, self._number = source.plan, number_format(problem)
         self._sets = CellSets(problem.grid, stage.dynamics.measurement_error)
         self.value_dtype, self.policy_dtype = self._number.dtype, policy_dtype(len(problem.inputs))
@@ -128,12 +123,9 @@ class GridGame:
         if prices.least_anywhere < 0:
             self._search = CycleSearch(sweeper, (prices.near_cases != 0) | (prices.least_plain <= 0))
         self._source.promised = sweeper.marks.size if self._search else 0
-        self._rounds, self._work, self._next_search, self._circles = (
-            0,
-            0,
-            1 if saved else _FIRST_SEARCH,
-            False,
-        )
+        self._rounds, self._work, self._circles = 0, 0, False
+        # A loop of short resumes must still get to look for negative cycles.
+        self._next_search = 1 if saved else _FIRST_SEARCH
         self._catching_up = saved is not None
         self._threshold = min(self._ranks.gather_all(self._next_threshold()))
 
@@ -167,7 +159,7 @@ class GridGame:
 
     def step(self, stop: np.ndarray) -> Round | None:
         """One round, or None once the values are final. Setting stop[0] ends a round early."""
-        sweeper, visited = self._sweeper, 0
+        sweeper = self._sweeper
         if self._idle:
             return None
         try:
