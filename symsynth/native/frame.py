@@ -68,7 +68,7 @@ class Frame:
 
     def all_rows(self) -> list[np.ndarray]:
         """Every F64Rows field, those of inner frames too."""
-        found = []
+        found: list[np.ndarray] = []
         for name, (_, hint) in fields(type(self)).items():
             value = getattr(self, name)
             found += [value] if hint == F64Rows else value.all_rows() if isinstance(value, Frame) else []
