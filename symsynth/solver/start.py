@@ -13,6 +13,7 @@ from symsynth.reach.interval import Enclosure
 from symsynth.runtime.workers import Workers
 from symsynth.solver.frames import BLOCKED
 from symsynth.solver.sweeper import Sweeper
+from symsynth.solver.tables import BLOCK_CELLS
 from symsynth.spec.expr import Expr
 from symsynth.spec.grid import Region
 from symsynth.spec.problem import HAND_OVER, NO_INPUT
@@ -74,8 +75,10 @@ def fill_tables(
         np.copyto(sweeper.values.view(box), price, where=inside & (sweeper.policy.view(box) != BLOCKED))
         return region, box, _count_within(inside, box, slab)
 
+    # Bounds on a cost take some hundred bytes a cell, which the memory limit has no room for.
+    blocks = sweeper.values.blocks(BLOCK_CELLS // 32 if cost else BLOCK_CELLS)
     goal_cells = may_hand_over = won = 0
-    for region, box, count in workers.map(classify, sweeper.values.blocks()):
+    for region, box, count in workers.map(classify, blocks):
         goal_cells += count
         if box:
             values = sweeper.values.view(box)

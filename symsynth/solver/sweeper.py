@@ -25,7 +25,8 @@ _ON_MARKS = (frames.MARK, frames.CLEAR_ANY, frames.CLEAR_ALL)
 _OFFSET_CAPACITY = 1 << 17
 _TASKS_PER_THREAD = 128
 # A frontier of a few tiles is not worth a thread each, nor a trip through Python for each of its sweeps.
-_REPEATS = 256
+# Signals wait meanwhile, so the sweeps are bounded, and so are the keys that they read.
+_REPEATS, _REPEATED_KEYS = 256, 1 << 26
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ class Sweeper:
             "mode": mode,
             "due": due,
             "keys": keys,
-            "repeats": _REPEATS if alone and mode != frames.MARK else 0,
+            "repeats": min(_REPEATS, _REPEATED_KEYS // tiles) if alone and mode != frames.MARK else 0,
             "threshold": min(math.inf if alone else threshold, float(np.finfo(due.dtype).max)),
             "backward": self._directions(),
             "first_slice": slices.start,

@@ -14,7 +14,7 @@ from symsynth.native.frame import LANES
 from symsynth.solver.tiling import Tiling
 from symsynth.spec.grid import Region
 
-_BLOCK_CELLS = 1 << 19
+BLOCK_CELLS = 1 << 19
 
 
 def policy_dtype(inputs: int) -> np.dtype:
@@ -55,11 +55,11 @@ class Table:
         cuts = [cut if along else slice(0, 1) for cut, along in zip(cuts, self._varies)]
         return self.planes[plane][tuple(cuts)].transpose(np.argsort(order))
 
-    def blocks(self) -> Iterator[Region]:
+    def blocks(self, size: int = BLOCK_CELLS) -> Iterator[Region]:
         """The held cells in blocks that are contiguous in memory, or nearly so."""
         tiling, order = self._tiling, self._tiling.plan.order
         runs = [tiling.held_runs(), *([slice(0, cells)] for cells in tiling.cells[1:])]
-        cuts, room = [], _BLOCK_CELLS
+        cuts, room = [], size
         for along, axis_runs in zip(reversed(self._varies), reversed(runs)):
             if not along:
                 cuts.append([slice(0, 1)] if axis_runs else [])

@@ -18,10 +18,15 @@ def test_a_tiny_cache_gives_the_same_values(solved, tmp_path, monkeypatch, text,
     assert_same_values(tmp_path / "r.h5", solved(text))
 
 
-def test_the_least_memory_that_is_asked_for_is_enough_and_is_kept_to(solved, tmp_path):
+@pytest.mark.parametrize(
+    "text",
+    [CROWDED, CROWDED.partition("target")[0] + "terminal_cost: x^2 + y * z\n"],
+    ids=["plain", "terminal cost"],
+)
+def test_the_least_memory_that_is_asked_for_is_enough_and_is_kept_to(solved, tmp_path, text):
     command = (
         "solve",
-        solved(CROWDED).with_suffix(".yaml"),
+        solved(text).with_suffix(".yaml"),
         "-o",
         tmp_path / "r.h5",
         "--threads",
@@ -33,7 +38,7 @@ def test_the_least_memory_that_is_asked_for_is_enough_and_is_kept_to(solved, tmp
     summary = run_process(*command, "--ram-limit", f"{megabytes}MB", "--checkpoint-every", "1s").json
     assert summary["chunks"]["dropped"] > 0
     assert summary["peak_memory"] <= megabytes * 1e6
-    assert_same_values(tmp_path / "r.h5", solved(CROWDED))
+    assert_same_values(tmp_path / "r.h5", solved(text))
 
 
 def test_a_grid_that_cannot_fit_is_refused_with_ways_out(tmp_path):
