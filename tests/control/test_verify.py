@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from symsynth.abstraction.chunks import ChunkBuilder
-from symsynth.control.verify import abstraction, box_maxima, certificate, circling
+from symsynth.control.verify import abstraction, band, box_maxima, certificate, result
 from symsynth.control.verify.cycles import edge_on_a_cycle, edge_on_a_cycle_without_gain
+from symsynth.control.verify.grid import check_claim
 from tests import problems
 from tests.support import CONFIGS, run_cli, run_process
 
@@ -69,6 +70,14 @@ inputs: {u: {values: [-2, 0, 2]}, w: {values: [-2, 0, 2]}}
 dynamics: {sampling_time: 1, ode: {x: u, y: w}}
 target: {x: [7, 10], y: [0, 3]}
 avoid: {x: [5.1, 5.2], y: [0, 6]}
+"""
+# Free moves on a cylinder. Input 0 climbs and turns, and input 1 only turns.
+SPIRAL = """
+states: {angle: {range: [0, 9], cells: 9, periodic: true}, x: {range: [0, 40], cells: 40}}
+inputs: {u: {values: [1.5, 0, -1.5]}}
+dynamics: {map: {angle: angle + 1.5, x: x + u}}
+target: {x: [37, 40]}
+running_cost: 0
 """
 GRIDS = {
     name: getattr(problems, name)
@@ -204,8 +213,7 @@ def test_box_maxima_doubt_just_the_cells_that_fail(solved, tampered, monkeypatch
         (problems.UNBOUNDED, setting((20, 5), unbounded_policy=3, policy=-2, value=-np.inf), "value"),
         (problems.UNBOUNDED, setting((20, 5), unbounded_policy=3), "table"),
         (problems.UNBOUNDED, lambda file: file.attrs.modify("status", "solved"), "status"),
-        (problems.LINE, lambda file: file["inputs"].write_direct(np.array([[1.0], [-1.0]])), "header"),
-        (problems.LINE, lambda file: file["grid/upper"].write_direct(np.array([11.0])), "header"),
+        (problems.LINE, lambda file: file["grid/periodic"].write_direct(np.array([True])), "header"),
         (problems.LINE, lambda file: file.pop("grid"), "header"),
         (GRAPH, setting(6, value=-0.5), "value"),
         (GRAPH, setting(6, policy=0), "value"),
@@ -223,11 +231,70 @@ def test_a_fault_is_found(tampered, text, change, kind):
     assert tampered(text, change)["kind"] == kind
 
 
+@pytest.mark.parametrize(("name", "entries"), [("inputs", [[1.0], [-1.0]]), ("grid/upper", [11.0])])
+def test_numbers_that_differ_from_the_spec_are_named(solved, tmp_path, name, entries):
+    path = shutil.copy(solved(problems.LINE), tmp_path / "result.h5")
+    with h5py.File(path, "r+") as file:
+        file[name][...] = entries
+    run = run_cli("verify", path)
+    assert run.returncode != 0 and f"/{name}" in run.stderr and "/spec" in run.stderr
+
+
 def test_a_cycle_is_found_when_the_whole_band_is_taken(tampered, monkeypatch):
-    monkeypatch.setattr(circling, "_MAX_DEPTH", 0)
+    monkeypatch.setattr(band, "_MAX_DEPTH", 0)
     text = FREE.replace("running_cost: 0", "running_cost: u")
     assert tampered(text, setting(3, policy=1)) is None
     assert tampered(text, setting(3, policy=2))["kind"] == "cycle"
+
+
+@pytest.fixture
+def room_for_edges(monkeypatch):
+    def limit(edges):
+        def check(claim, workers, room, *rest):
+            return check_claim(claim, workers, edges * band.BYTES_PER_EDGE, *rest)
+
+        monkeypatch.setattr(result, "check_claim", check)
+
+    monkeypatch.setattr(abstraction, "BLOCK_CELLS", 50)
+    return limit
+
+
+@pytest.mark.parametrize("edges", [0, 500])
+def test_a_free_cycle_is_found_with_no_room_for_edges(tampered, room_for_edges, edges):
+    room_for_edges(edges)
+    assert tampered(SPIRAL, setting((slice(1, None), 20), policy=1)) is not None
+    assert tampered(SPIRAL, setting((slice(2, None), 20), policy=1)) is None
+    found = tampered(SPIRAL, setting((slice(None), 20), policy=1))
+    assert (found["kind"], found["input"]) == ("cycle", {"u": 0})
+    assert found["cell"][1] == found["successor_cell"][1] == 20
+    assert (found["successor_cell"][0] - found["cell"][0]) % 9 in (1, 2)
+
+
+def test_peeling_agrees_with_the_list_of_edges(tampered, room_for_edges):
+    rng, verdicts = np.random.default_rng(0), set()
+    for _ in range(8):
+        cells = slice(None), slice(start := rng.integers(5, 30), start + 4)
+        change, found = setting(cells, policy=rng.choice(3, (9, 4), p=[0.8, 0.15, 0.05])), []
+        for edges in (10**6, 0):
+            room_for_edges(edges)
+            found.append((tampered(SPIRAL, change) or {}).get("kind"))
+        verdicts.add(tuple(found))
+    assert verdicts == {(None, None), ("cycle", "cycle")}
+
+
+@pytest.mark.parametrize("edges", [0, 2])
+def test_peeling_allows_only_cycles_that_gain(tampered, room_for_edges, edges):
+    room_for_edges(edges)
+    assert tampered(CIRCLING, lambda file: None) is None
+    for table in ("policy", "escape_policy"):
+        found = tampered(CIRCLING, setting(2, **{table: 0}))
+        assert (found["kind"], found["table"], found["cell"]) == ("cycle", table, [2])
+
+
+def test_no_room_for_the_edges_among_unbounded_cells_is_said(solved, room_for_edges):
+    room_for_edges(0)
+    run = run_cli("verify", solved(problems.UNBOUNDED), "--samples", 0)
+    assert run.returncode == 1 and "Raise --ram-limit" in run.stderr
 
 
 def test_the_report_names_state_input_and_successor(solved, tmp_path):

@@ -80,6 +80,13 @@ class Abstraction:
             blocks.sort(key=lambda block: [block[k].start for k in symmetric])
         return blocks
 
+    def numbers(self, region: Region) -> np.ndarray:
+        """The flat number of each cell, in the file's order."""
+        numbers = np.zeros((), np.int64)
+        for cut, cells in zip(region, self.grid.shape):
+            numbers = np.add.outer(numbers * cells, np.arange(cut.start, cut.stop))
+        return numbers
+
     def boxes(self, region: Region) -> tuple[Boxes, np.ndarray]:
         """The chunk that holds a region, and that chunk's first cell."""
         (index,) = self.plan.chunks_of(region)

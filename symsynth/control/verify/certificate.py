@@ -27,9 +27,29 @@ _CELLS_AT_ONCE = 1 << 15
 class Rises:
     """Moves that may fail to lower the value. Every cycle has one, and lies within lowest..highest."""
 
-    tails: np.ndarray  # flat cell numbers
+    tails: np.ndarray | None  # flat cell numbers, unless there are too many to list
     lowest: float = np.inf
     highest: float = -np.inf
+
+
+class RisesSoFar:
+    """Gathers the rises of the blocks, and lists at most `most` of them."""
+
+    def __init__(self, most: int) -> None:
+        self.count, self._most = 0, most
+        self._tails: list[np.ndarray] = []
+        self._lowest, self._highest = np.inf, -np.inf
+
+    def add(self, rises: Rises) -> None:
+        assert rises.tails is not None
+        self._lowest, self._highest = min(self._lowest, rises.lowest), max(self._highest, rises.highest)
+        self.count += len(rises.tails)
+        self._tails.append(rises.tails)
+        if self.count > self._most:
+            self._tails.clear()
+
+    def joined(self) -> Rises:
+        return Rises(np.concatenate(self._tails) if self._tails else None, self._lowest, self._highest)
 
 
 class Block:
@@ -112,7 +132,7 @@ class Block:
         claim, model = self._claim, self._model
         if not self.moves.any():
             return Rises(np.zeros(0, np.int64))
-        box, boxes = self._chosen_boxes()
+        box, boxes = self.chosen_boxes()
         maxima = BoxMaxima(model, self._region, box, claim.dtype)
         lower, upper = boxes.lower[:, 0], boxes.upper[:, 0]
         # A maximum of -inf is to mean an empty box: an unavailable input, or no successor in a case.
@@ -139,14 +159,13 @@ class Block:
             rising &= ~self.unbounded
         if claim.is_hold or not rising.any():
             return Rises(np.zeros(0, np.int64))
-        cells = self.cells(rising)
-        tails = np.ravel_multi_index(tuple(cells.T), model.grid.shape)
-        return Rises(tails, float(self.at(self.value, cells).min()), float(self.at(top, cells).max()))
+        lowest, highest = self.value.min(where=rising, initial=np.inf), top.max(where=rising, initial=-np.inf)
+        return Rises(model.numbers(self._region)[rising], float(lowest), float(highest))
 
     def _indices(self) -> tuple[np.ndarray, ...]:
         return np.ix_(*(np.arange(cut.start, cut.stop) for cut in self._region))
 
-    def _chosen_boxes(self) -> tuple[np.ndarray, Boxes]:
+    def chosen_boxes(self) -> tuple[np.ndarray, Boxes]:
         """A list of boxes, and each cell's place in it; negative if the cell has no move, or no box."""
         chunk = self._model.boxes(self._region)[0]
         *cells, inputs = chunk.available.shape

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symsynth.control.verify.certificate import Block, Rises
-from symsynth.control.verify.circling import check_ending, check_room, check_unbounded
+from symsynth.control.verify.band import BYTES_PER_EDGE
+from symsynth.control.verify.certificate import Block, Rises, RisesSoFar
+from symsynth.control.verify.circling import check_ending, check_unbounded
 from symsynth.control.verify.claim import Claim
 from symsynth.control.verify.findings import Checked
 from symsynth.control.verify.sampling import PlantTest, Sample
@@ -17,12 +18,14 @@ from symsynth.spec.grid import Region
 from symsynth.spec.problem import NO_INPUT
 
 _SAMPLES_AT_ONCE = 4096
+# Peeling is quicker than listing edges once the rises are both many and a large share of the cells.
+_FEW_RISES, _CELLS_PER_RISE = 1 << 14, 8
 
 
 def check_claim(
     claim: Claim, workers: Workers, room: int, samples: int, seed: int, tick: Callable[[int, int], None]
 ) -> Checked:
-    """`room` is the memory for the search for cycles. `tick` is told the blocks done, and their number."""
+    """`room` is the memory for a list of edges. `tick` is told the blocks done, and their number."""
     blocks, plant_test = claim.model.blocks(), PlantTest(claim)
     checked = Checked(claim.stage, claim.table, claim.model.grid.size)
 
@@ -54,24 +57,24 @@ def check_claim(
             plant_test.run(sample, rng)
             left -= size
 
+    rising = RisesSoFar(min(room // BYTES_PER_EDGE, max(_FEW_RISES, checked.claimed // _CELLS_PER_RISE)))
     # The integrator is quick only on many states, so the few samples of each block are gathered first.
-    rising, waiting, tails, gathered = [], [], 0, 0
+    waiting, gathered = [], 0
     for done, (hand_overs, unbounded, rises, sample) in enumerate(workers.map(check, range(len(blocks))), 1):
         checked.hand_overs += hand_overs
         checked.unbounded += unbounded
-        rising.append(rises)
+        rising.add(rises)
         waiting.append(sample)
-        tails, gathered = tails + len(rises.tails), gathered + len(sample.cells)
-        check_room(claim, tails, room)
+        gathered += len(sample.cells)
         if gathered >= _SAMPLES_AT_ONCE or (gathered and done == len(blocks)):
             with np.errstate(all="ignore"):
                 plant_test.run(Sample.joined(waiting), np.random.default_rng([seed, done, 1]))
             waiting, gathered = [], 0
         tick(done, len(blocks))
     release_freed_memory()
-    if tails:
-        band = min(rises.lowest for rises in rising), max(rises.highest for rises in rising)
-        check_ending(claim, Rises(np.concatenate([rises.tails for rises in rising]), *band), workers, room)
+    if rising.count:
+        check_ending(claim, rising.joined(), workers, room)
+        release_freed_memory()
     if claim.has_unbounded and checked.unbounded:
         check_unbounded(claim, workers, room)
     return checked

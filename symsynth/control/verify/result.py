@@ -27,6 +27,8 @@ from symsynth.storage.result import Result
 
 # What the kernels' loader takes; and a thread, for a chunk of boxes and for each cell of a block.
 _LOADER_BYTES, _THREAD_BYTES, _BYTES_PER_CELL = 60_000_000, 40_000_000, 70
+# A thread that follows edges.
+_EDGE_THREAD_BYTES = 25_000_000
 # More than this saves little time.
 _TABLE_CACHE_BYTES, _BOX_CACHE_BYTES = 160_000_000, 64_000_000
 
@@ -67,6 +69,7 @@ def verify(
                     boxes = Cache(max(0, min(room // 8, _BOX_CACHE_BYTES)))
                     room -= tables.limit + boxes.limit
                     with Workers(_threads_that_fit(result.problem, threads, room, ram_limit)) as workers:
+                        room -= _search_bytes(result.problem, workers.threads)
                         for claim in _claims(result, result.problem, audit, boxes):
                             progress = partial(tick, claim.stage, claim.table)
                             report.checked.append(check_claim(claim, workers, room, samples, seed, progress))
@@ -82,11 +85,17 @@ def verify(
 
 def _threads_that_fit(problem: Problem, threads: int, room: int, ram_limit: int) -> int:
     each = _THREAD_BYTES + _BYTES_PER_CELL * min(BLOCK_CELLS, problem.grid.size)
-    if room < each:
+    least = each + _search_bytes(problem, 0)
+    if room < least:
         # The caches take three eighths of any further memory.
-        needed = ram_limit + 2 * (each - room)
+        needed = ram_limit + 2 * (least - room)
         raise SymsynthError(f"too little memory to verify. Raise --ram-limit to {format_size(needed)}.")
-    return min(threads, room // each)
+    return min(threads, 1 + (room - least) // each)
+
+
+def _search_bytes(problem: Problem, threads: int) -> int:
+    """What the search for cycles needs besides a list of edges."""
+    return problem.grid.size // 8 + threads * _EDGE_THREAD_BYTES
 
 
 def _claims(result: Result, problem: Problem, audit: Audit, boxes: Cache) -> Iterator[Claim]:
