@@ -64,6 +64,7 @@ def _solve_stages(problem: Problem, job: Job, draft: Draft, checkpoints: Checkpo
     with stored_chunks(problem, plans, job) as stored:
         preflight.check_tables_fit(problem, plans, job)
         preflight.prepare_kernels(job)
+        preflight.announce_double_precision(problem, job)
         # Backwards, since a stage's terminal cost is the value of the next.
         for stage in reversed(problem.stages):
             solver = StageSolver(problem, stage, plans[stage.name], job, draft, checkpoints)

@@ -7,6 +7,7 @@ import importlib
 from collections.abc import Callable
 from pathlib import Path
 
+from symsynth.abstraction.costs import number_format
 from symsynth.abstraction.plan import Plan
 from symsynth.errors import SymsynthError
 from symsynth.native import loader
@@ -19,6 +20,7 @@ from symsynth.storage.checkpoint import checkpoint_path
 
 # What loading the kernels adds to the resident size, and what the first use of HDF5 does.
 LOADING_BYTES = 16_000_000
+DOUBLE_KERNEL = "symsynth.solver.sweep_kernel:sweep:float64"
 
 
 def check_output(output: Path, problem: Problem | GraphProblem, job: Job) -> None:
@@ -72,13 +74,19 @@ def check_memory(
 
 
 def prepare_kernels(job: Job) -> None:
-    """Collective."""
+    """Collective. The time limit lets the compiler finish, or short resumes would never get past it."""
 
     def waiting() -> None:
-        if job.interrupt.reason:
+        if job.interrupt.urgent:
             raise StopRequested
 
     with contextlib.suppress(StopRequested):  # It is raised again below, on all ranks.
         loader.prepare(job.reporter.note, waiting)
     if job.poll().stop:
         raise StopRequested
+
+
+def announce_double_precision(problem: Problem, job: Job) -> None:
+    """Few problems need this kernel, so the first round compiles it. That would look like a hang."""
+    if number_format(problem).dtype.itemsize == 8 and not loader.is_compiled(DOUBLE_KERNEL):
+        job.reporter.note("These costs need double precision. Compiling for it happens once.")

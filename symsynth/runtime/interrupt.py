@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 # Wrappers such as `timeout` pass one Ctrl-C on twice.
 REPEAT_SECONDS = 1.0
+TIME_LIMIT = "the time limit"
 
 
 class Interrupt:
@@ -20,6 +21,7 @@ class Interrupt:
         self.started = time.monotonic()
         self.flag = array.array("q", [0])
         self.reason: str | None = None
+        self.urgent = False  # Asked for by more than the time limit, even if that came first.
         self._asked_at = 0.0
         self._held = False
         self._expired = False
@@ -27,6 +29,7 @@ class Interrupt:
     def request(self, reason: str) -> None:
         if self.reason is None:
             self.reason, self._asked_at = reason, time.monotonic()
+        self.urgent = self.urgent or reason != TIME_LIMIT
         self.flag[0] = 1
 
     @contextlib.contextmanager
@@ -71,4 +74,4 @@ class Interrupt:
     def _expire(self) -> None:
         self._expired = True
         if not self._held:
-            self.request("the time limit")
+            self.request(TIME_LIMIT)
