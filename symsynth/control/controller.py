@@ -27,6 +27,11 @@ class Controller:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._result = result = Result(path)
+        try:
+            result.check_against_spec()
+        except InputError:
+            result.close()
+            raise
         self.path, self.problem, self.status = result.path, result.problem, result.status
         self.stage_names: tuple[str, ...] = result.stage_names
         self.state_names: tuple[str, ...]

@@ -106,6 +106,8 @@ class StoredBoxes:
         self._data = group["data"]
         (self._piece,) = self._data.chunks
         self._index = group["index"][()]
+        if self._index.shape[1:] != (4,):
+            raise ValueError("its index has the wrong shape")
 
     def __len__(self) -> int:
         return len(self._index)

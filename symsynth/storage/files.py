@@ -14,6 +14,7 @@ import numpy as np
 
 from symsynth import __version__
 from symsynth.errors import InputError
+from symsynth.storage.heaps import HeapGuard, read_all_text
 
 FORMAT_VERSION = 1
 KINDS = {"result": "a result", "abstraction": "an abstraction", "checkpoint": "a checkpoint"}
@@ -27,7 +28,7 @@ _ORIGINS = {
     "checkpoint": "Move it away to start afresh",
 }
 # What h5py and the decoders raise on bytes that are not what was written.
-_DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, OverflowError)
+_DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, OverflowError, AttributeError)
 
 
 def open_file(
@@ -42,8 +43,9 @@ def open_file(
         state = "truncated" if "truncated" in str(error) or os.path.getsize(path) < 96 else "damaged"
         raise InputError(f"{path}: the file is {state}. Copy it again, or make it anew.") from error
     try:
-        with reading(path):
-            _check_header(file, path, kind)
+        with reading(path), HeapGuard(path) as stream, h5py.File(stream, "r") as guarded:
+            _check_header(guarded, path, kind)
+            read_all_text(guarded)
     except BaseException:
         file.close()
         raise

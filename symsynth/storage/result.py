@@ -127,7 +127,28 @@ class Result:
         with self._reading(f"/rounds/{stage}"):
             if "rounds" not in self._file or stage not in self._file["rounds"]:
                 return {}
-            return {column: self._file["rounds"][stage][column][()] for column in ROUND_COLUMNS}
+            columns = {column: self._file["rounds"][stage][column][()] for column in ROUND_COLUMNS}
+            if {column.shape for column in columns.values()} != {(len(columns["won"]),)}:
+                raise ValueError("its columns differ in length")
+            return columns
+
+    def check_against_spec(self) -> None:
+        """Text has no checksum, and a wrong digit in it would shift every look-up."""
+        problem = self.problem
+        if isinstance(problem, GraphProblem):
+            return
+        stated = {
+            "grid/lower": np.array([axis.lower for axis in problem.grid.axes]),
+            "grid/upper": np.array([axis.upper for axis in problem.grid.axes]),
+            "inputs": problem.inputs,
+        }
+        for name, numbers in stated.items():
+            with self._reading(f"/{name}"):
+                stored = self._file[name][()] if name in self._file else numbers
+                # Another machine may round a constant expression differently.
+                slack = 1e-12 * np.abs(numbers).max(initial=0)
+                if stored.shape != numbers.shape or not (np.abs(stored - numbers) <= slack).all():
+                    raise ValueError("it differs from /spec")
 
     def _remember(self, key: tuple[str, str, int], chunk: np.ndarray) -> None:
         self._cached_bytes += chunk.nbytes

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support import ROOT, run_cli, tables
+from tests.support import ROOT, run_cli, run_process, tables
 
 DATA = ROOT / "tests" / "data"
 SPEC = DATA / "shuttle.yaml"
@@ -83,3 +83,41 @@ def test_damage_anywhere_is_refused_or_harmless(kind, tmp_path):
         if run.returncode == 0:
             for name in ("there/value", "back/value"):
                 np.testing.assert_array_equal(tables(tmp_path / "r.h5")[name], expected[name])
+
+
+@pytest.mark.parametrize("kind", FILES)
+@pytest.mark.parametrize("find", [bytes.find, bytes.rfind])
+def test_a_text_heap_on_which_hdf5_would_loop_is_refused(kind, find, tmp_path):
+    original = FILES[kind].read_bytes()
+    entry = find(original, b"GCOL") + 16
+    (tmp_path / "file.h5").write_bytes(original[:entry] + bytes(16) + original[entry + 16 :])
+    run = run_process("info", tmp_path / "file.h5", timeout=60)
+    assert run.returncode == 2 and "damaged" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "content"),
+    [
+        ("result", "grid/upper", [1e3, 1e3]),
+        ("result", "inputs", [[7.0]]),
+        ("abstraction", "boxes/0/index", "text"),
+        ("abstraction", "boxes/0/index", [1, 2]),
+        ("checkpoint", "progress/rounds/back", "text"),
+    ],
+)
+def test_a_dataset_that_does_not_fit_is_refused(kind, name, content, tmp_path):
+    path = shutil.copy(FILES[kind], tmp_path / "file.h5")
+    with h5py.File(path, "r+") as file:
+        del file[name]
+        file[name] = content
+    run = use(kind, path, tmp_path)
+    assert run.returncode == 2 and "damaged" in run.stderr
+
+
+def test_a_ragged_record_of_rounds_is_refused(tmp_path):
+    path = shutil.copy(FILES["result"], tmp_path / "file.h5")
+    with h5py.File(path, "r+") as file:
+        del file["rounds/there/seconds"]
+        file["rounds/there/seconds"] = np.zeros((2, 3))
+    run = run_cli("plot", path, "--kind", "rounds", "-o", tmp_path / "p.png")
+    assert run.returncode == 2 and "damaged" in run.stderr
