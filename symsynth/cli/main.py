@@ -37,6 +37,13 @@ class Commands(click.Group):
             context.fail(f"No such command {name!r}." + (f" Did you mean {nearest[0]!r}?" if nearest else ""))
         return None
 
+    def resolve_command(
+        self, context: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        # An unknown command or flag ends the parsing before `--json` is looked at.
+        context.meta[JSON_OWED] = "--json" in args
+        return super().resolve_command(context, args)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)

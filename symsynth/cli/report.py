@@ -50,17 +50,17 @@ def unenclosed_warning(stages: list[str], unenclosed: int, boxes: int) -> str:
 def cycle_message(stage: dict[str, Any]) -> str:
     cycle = stage["cycle"]
     if isinstance(cycle, dict):
-        place = "within " + ", ".join(
+        place = "passes through " + ", ".join(
             f"{name} in [{low:.6g}, {high:.6g}]" for name, (low, high) in cycle.items()
         )
     elif cycle:
         more = f" and {len(cycle) - MOST_LABELS:,} more" if len(cycle) > MOST_LABELS else ""
-        place = f"on the states {', '.join(cycle[:MOST_LABELS])}{more}"
+        place = f"lies on the states {', '.join(cycle[:MOST_LABELS])}{more}"
     else:
-        place = "in a later stage"
+        place = "lies in a later stage"
     return (
         f"Stage {stage['name']}: the cost is unbounded below on {counted(stage['unbounded_cells'], 'cell')}. "
-        f"A negative cycle lies {place}."
+        f"A negative cycle {place}."
     )
 
 

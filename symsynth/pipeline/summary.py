@@ -39,7 +39,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class StageSummary:
-    """`cycle` says where negative cycles lie: a range per state, or a graph's labels."""
+    """`cycle` says where negative cycles pass: a range per state, or a graph's labels."""
 
     name: str
     winning_cells: int

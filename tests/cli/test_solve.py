@@ -93,7 +93,7 @@ def test_without_a_start_some_cell_beyond_the_target_must_win(solve):
 
 def test_an_unbounded_cost_is_located(solve, tmp_path):
     run = solve(UNBOUNDED, "--json")
-    assert run.returncode == 4 and "negative cycle lies within x in" in run.stderr
+    assert run.returncode == 4 and "negative cycle passes through x in" in run.stderr
     assert run.json["stages"][0]["cycle"]["x"][1] <= 11
     found = tables(tmp_path / "r.h5")
     assert (found["main/value"][:11, :11] == -np.inf).all() and np.isfinite(
@@ -113,7 +113,9 @@ def test_boxes_without_an_enclosure_are_reported(solve):
     assert run.json["stages"][0]["unenclosed_boxes"] >= 40 and "no enclosure" in run.stderr
 
 
-@pytest.mark.parametrize("flags", [("--ram-limit", "2"), ("--time-limit", "soon"), ("--threads", "0")])
+@pytest.mark.parametrize(
+    "flags", [("--bogus",), ("--ram-limit", "2"), ("--time-limit", "soon"), ("--threads", "0")]
+)
 def test_a_bad_flag_is_named(solve, flags):
     run = solve(LINE, *flags, "--json")
     assert run.returncode == 2 and flags[0] in run.stderr
