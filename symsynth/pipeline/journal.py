@@ -91,7 +91,7 @@ class Journal:
         stages = {
             name: StageLog(
                 {kind: Pass(**done) for kind, done in log["passes"].items()},
-                list(map(tuple, progress.rounds[name].tolist())),
+                list(map(tuple, progress.rounds[name].reshape(-1, len(ROUND_COLUMNS)).tolist())),
                 log["boxes"],
                 log["unenclosed"],
                 log["cycle"],

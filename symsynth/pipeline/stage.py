@@ -163,6 +163,8 @@ class StageSolver:
             )
             return None
         reader = files.enter_context(TableReader(self._checkpoints.path, "checkpoint"))
+        reader.expect(SAVED_VALUE, self._problem.grid.shape, game.value_dtype)
+        reader.expect(SAVED_POLICY, self._problem.grid.shape, game.policy_dtype)
         return lambda region: (reader.read(SAVED_VALUE, region), reader.read(SAVED_POLICY, region))
 
     def _under_way(self, game: GridGame, kind: str) -> dict[str, Any]:

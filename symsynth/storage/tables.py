@@ -127,6 +127,11 @@ class TableReader:
         self._file = open_file(path, kind, READ_CACHE_BYTES[kind])
         self._datasets: dict[str, h5py.Dataset] = {}  # A dataset's cache lasts while it is open.
 
+    def expect(self, name: str, shape: Shape, dtype: np.dtype) -> None:
+        with reading(self._path):
+            if (self._file[name].shape, self._file[name].dtype) != (shape, dtype):
+                raise ValueError(f"/{name} has the wrong shape or type")
+
     def read(self, name: str, region: Region) -> np.ndarray:
         with reading(self._path):
             if name not in self._datasets:

@@ -103,6 +103,9 @@ def test_a_text_heap_on_which_hdf5_would_loop_is_refused(kind, find, tmp_path):
         ("abstraction", "boxes/0/index", "text"),
         ("abstraction", "boxes/0/index", [1, 2]),
         ("checkpoint", "progress/rounds/back", "text"),
+        ("checkpoint", "progress/rounds/back", [[1.0, 2.0]]),
+        ("checkpoint", "progress/value", [[1.0, 2.0]]),
+        ("checkpoint", "progress/policy", np.zeros((40, 30))),
     ],
 )
 def test_a_dataset_that_does_not_fit_is_refused(kind, name, content, tmp_path):
