@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from symsynth.abstraction.costs import number_format
 from symsynth.abstraction.plan import make_plan
 from symsynth.errors import InputError
 from symsynth.pipeline import preflight
@@ -63,8 +64,7 @@ def _solve_stages(problem: Problem, job: Job, draft: Draft, checkpoints: Checkpo
     plans = {stage.name: make_plan(problem, stage) for stage in problem.stages}
     with stored_chunks(problem, plans, job) as stored:
         preflight.check_tables_fit(problem, plans, job)
-        preflight.prepare_kernels(job)
-        preflight.announce_double_precision(problem, job)
+        preflight.prepare_kernels(job, double_precision=number_format(problem).dtype.itemsize == 8)
         # Backwards, since a stage's terminal cost is the value of the next.
         for stage in reversed(problem.stages):
             solver = StageSolver(problem, stage, plans[stage.name], job, draft, checkpoints)

@@ -136,12 +136,13 @@ def _compile(groups: Sequence[Sequence[str]], waiting: Callable[[], None]) -> No
                 cache.keep(_key(name), code)
 
 
-def prepare(announce: Callable[[str], None], waiting: Callable[[], None] = lambda: None) -> None:
-    """Compiles what a solve may need and the cache lacks. `waiting` is called meanwhile, and may raise."""
+def prepare(announce: Callable[[str], None], waiting: Callable[[], None], also: Sequence[str] = ()) -> None:
+    """Compiles what any solve may need, and `also`. `waiting` is called meanwhile, and may raise."""
+    groups = (*_GROUPS, also)
     with _lock:
-        if any(map(_missing, _GROUPS)):
+        if any(map(_missing, groups)):
             announce("Compiling the kernels for this processor. This happens once, and takes under a minute.")
-            _compile(_GROUPS, waiting)
+            _compile(groups, waiting)
 
 
 @functools.cache

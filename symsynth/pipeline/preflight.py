@@ -7,7 +7,6 @@ import importlib
 from collections.abc import Callable
 from pathlib import Path
 
-from symsynth.abstraction.costs import number_format
 from symsynth.abstraction.plan import Plan
 from symsynth.errors import SymsynthError
 from symsynth.native import loader
@@ -73,7 +72,7 @@ def check_memory(
     )
 
 
-def prepare_kernels(job: Job) -> None:
+def prepare_kernels(job: Job, double_precision: bool = False) -> None:
     """Collective. The time limit lets the compiler finish, or short resumes would never get past it."""
 
     def waiting() -> None:
@@ -81,12 +80,6 @@ def prepare_kernels(job: Job) -> None:
             raise StopRequested
 
     with contextlib.suppress(StopRequested):  # It is raised again below, on all ranks.
-        loader.prepare(job.reporter.note, waiting)
+        loader.prepare(job.reporter.note, waiting, [DOUBLE_KERNEL] if double_precision else [])
     if job.poll().stop:
         raise StopRequested
-
-
-def announce_double_precision(problem: Problem, job: Job) -> None:
-    """Few problems need this kernel, so the first round compiles it. That would look like a hang."""
-    if number_format(problem).dtype.itemsize == 8 and not loader.is_compiled(DOUBLE_KERNEL):
-        job.reporter.note("These costs need double precision. Compiling for it happens once.")

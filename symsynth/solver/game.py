@@ -127,7 +127,8 @@ class GridGame:
         # A loop of short resumes must still get to look for negative cycles.
         self._next_search = 1 if saved else _FIRST_SEARCH
         self._catching_up = saved is not None
-        self._threshold = min(self._ranks.gather_all(self._next_threshold()))
+        self._threshold = self._next_threshold()
+        self._settled = min(self._ranks.gather_all(self._threshold)) == math.inf
 
     def _locate_cases(self, prices: frames.Prices) -> None:
         """Flags the tiles near a special case: those that its cells would wake if they were won."""
@@ -163,7 +164,7 @@ class GridGame:
         if self._idle:
             return None
         try:
-            if self._threshold == math.inf and not self._final_search(stop):
+            if self._settled and not self._final_search(stop):
                 return None
             if self._search and self._rounds >= self._next_search:
                 self._next_search *= 2
@@ -172,14 +173,16 @@ class GridGame:
         except Interrupted:
             return Round(self._rounds, 0, self._won)
         self._source.trim(lambda: self._tiling.least_per_chunk(sweeper.keys))
+        # Each rank takes its own lowest keys: working ahead is better than waiting for the others.
         threshold = math.inf if self._catching_up else self._threshold
         tally = sweeper.sweep(
             frames.HOLD if self._holding else frames.RELAX, sweeper.keys, sweeper.keys, threshold, stop
         )
+        self._threshold = self._next_threshold()
         visits, counts, thresholds = zip(
-            *self._ranks.gather_all((tally.visited, tally.counted, self._next_threshold()))
+            *self._ranks.gather_all((tally.visited, tally.counted, self._threshold))
         )
-        visited, self._threshold, self._catching_up = sum(visits), min(thresholds), False
+        visited, self._settled, self._catching_up = sum(visits), min(thresholds) == math.inf, False
         self._won += -sum(counts) if self._holding else sum(counts)
         self._rounds += 1
         self._work += visited

@@ -1,9 +1,11 @@
 import pytest
 
+from symsynth.errors import SymsynthError
 from symsynth.native import loader
 from symsynth.pipeline import preflight
-from symsynth.pipeline.job import Job, Reporter, Settings, StopRequested
+from symsynth.pipeline.job import Job, Settings, StopRequested
 from symsynth.spec.reader import parse_problem
+from symsynth.synthesis import synthesize
 from tests.problems import LINE
 
 
@@ -11,7 +13,7 @@ from tests.problems import LINE
 def test_only_a_signal_ends_the_compiler(signal, finishes, monkeypatch):
     job, finished = Job(Settings(threads=1)), []
 
-    def prepare(announce, waiting):
+    def prepare(announce, waiting, also):
         waiting()
         if signal:
             job.interrupt.request(signal)
@@ -24,11 +26,15 @@ def test_only_a_signal_ends_the_compiler(signal, finishes, monkeypatch):
     assert bool(finished) == finishes
 
 
-@pytest.mark.parametrize(("cost", "notes"), [("1", 0), ("1e30", 1)])
-def test_the_late_compile_for_double_precision_is_announced(cost, notes, monkeypatch):
-    heard, reporter = [], Reporter()
-    reporter.note = heard.append
-    monkeypatch.setattr(loader, "is_compiled", lambda name: False)
-    problem = parse_problem(LINE, overrides=[f"running_cost={cost}"])
-    preflight.announce_double_precision(problem, Job(Settings(threads=1), reporter=reporter))
-    assert len(heard) == notes
+@pytest.mark.parametrize(("cost", "kernels"), [("1", []), ("1e30", [preflight.DOUBLE_KERNEL])])
+def test_double_precision_is_compiled_beforehand_where_it_is_needed(cost, kernels, tmp_path, monkeypatch):
+    asked = []
+
+    def prepare(announce, waiting, also):
+        asked.extend(also)
+        raise SymsynthError("enough")
+
+    monkeypatch.setattr(loader, "prepare", prepare)
+    with pytest.raises(SymsynthError, match="enough"):
+        synthesize(parse_problem(LINE, overrides=[f"running_cost={cost}"]), tmp_path / "r.h5")
+    assert asked == kernels
