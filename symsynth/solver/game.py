@@ -34,6 +34,8 @@ from symsynth.spec.problem import NO_INPUT, CostCase, Problem, Stage
 
 # A round takes the keys within so many usual costs of the lowest, and at least one tile in so many.
 _BAND_STEPS, _LEAST_SHARE = 16, 16
+# Once rounds take longer than this, ranks trade halos by the clock, so that none waits for another's round.
+SLICE_SECONDS = 0.25
 _FIRST_SEARCH = 8
 # Searching for negative cycles may take this share of the work of relaxing.
 _SEARCH_SHARE = 0.1
@@ -126,7 +128,7 @@ class GridGame:
         self._rounds, self._work, self._circles = 0, 0, False
         # A loop of short resumes must still get to look for negative cycles.
         self._next_search = 1 if saved else _FIRST_SEARCH
-        self._catching_up = saved is not None
+        self._catching_up, self._timed = saved is not None, False
         self._threshold = self._next_threshold()
         self._settled = min(self._ranks.gather_all(self._threshold)) == math.inf
 
@@ -173,16 +175,19 @@ class GridGame:
         except Interrupted:
             return Round(self._rounds, 0, self._won)
         self._source.trim(lambda: self._tiling.least_per_chunk(sweeper.keys))
-        # Each rank takes its own lowest keys: working ahead is better than waiting for the others.
-        threshold = math.inf if self._catching_up else self._threshold
-        tally = sweeper.sweep(
-            frames.HOLD if self._holding else frames.RELAX, sweeper.keys, sweeper.keys, threshold, stop
-        )
+        mode, busy = frames.HOLD if self._holding else frames.RELAX, sweeper.busy_seconds
+        if self._timed and self._source.holds(self._tiling.chunks) and not stop[0]:
+            tally = sweeper.sweep_for(SLICE_SECONDS, mode, self._next_threshold)
+        else:
+            # Each rank takes its own lowest keys: working ahead is better than waiting for the others.
+            threshold = math.inf if self._catching_up else self._threshold
+            tally = sweeper.sweep(mode, sweeper.keys, sweeper.keys, threshold, stop)
         self._threshold = self._next_threshold()
-        visits, counts, thresholds = zip(
-            *self._ranks.gather_all((tally.visited, tally.counted, self._threshold))
-        )
-        visited, self._settled, self._catching_up = sum(visits), min(thresholds) == math.inf, False
+        report = tally.visited, tally.counted, self._threshold, sweeper.busy_seconds - busy
+        visits, counts, thresholds, seconds = zip(*self._ranks.gather_all(report))
+        visited, self._settled = sum(visits), min(thresholds) == math.inf
+        self._timed = self._ranks.size > 1 and max(seconds) >= SLICE_SECONDS and not self._catching_up
+        self._catching_up = False
         self._won += -sum(counts) if self._holding else sum(counts)
         self._rounds += 1
         self._work += visited

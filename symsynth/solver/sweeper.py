@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +39,15 @@ class Tally:
     counted: int
 
 
+@dataclass(frozen=True)
+class _Bookmark:
+    """Where a pass was broken off."""
+
+    threshold: float
+    backward: int
+    position: int
+
+
 class Sweeper:
     """Owns the tables. `keys` is the frontier: per held tile, the least value that it has yet to hear of."""
 
@@ -56,9 +67,10 @@ class Sweeper:
             chunks=source.addresses,
         )  # fmt: skip
         self.threads: list[Sweep] = []
+        self._bookmark: _Bookmark | None = None
 
     def use(self, prices: Prices) -> None:
-        layout = self._source.layout
+        layout, self._bookmark = self._source.layout, None
         sliding = layout.axes
         while sliding > layout.active and not layout.periodic[sliding - 1]:
             sliding -= 1
@@ -129,6 +141,27 @@ class Sweeper:
                 if stop[0]:
                     break
         self._sweeps += 1
+        return self._share(mode, keys, began)
+
+    def sweep_for(self, seconds: float, mode: int, next_threshold: Callable[[], float]) -> Tally:
+        """Collective with `sweep`. Passes over the frontier until the time is up, and goes on from there
+        when called again. All boxes must be at hand."""
+        began, over = time.perf_counter(), np.zeros(1, np.int64)
+        for thread in self.threads:
+            thread.tally[:] = 0
+        timer = threading.Timer(seconds, over.fill, [1])
+        timer.start()
+        while not over[0]:
+            mark = self._bookmark or _Bookmark(next_threshold(), self._directions(), 0)
+            if mark.threshold == math.inf:
+                break
+            self._pass(mode, self.keys, self.keys, mark.threshold, self.tiling.owned_slices, over, mark)
+            self._bookmark = replace(mark, position=int(self._next_task[0])) if over[0] else None
+            self._sweeps += not over[0]
+        timer.cancel()
+        return self._share(mode, self.keys, began)
+
+    def _share(self, mode: int, keys: np.ndarray, began: float) -> Tally:
         tally = Tally(*np.sum([thread.tally for thread in self.threads], axis=0).tolist())
         self.busy_seconds += time.perf_counter() - began
         if self.ranks.size > 1:
@@ -137,13 +170,20 @@ class Sweeper:
         return tally
 
     def _pass(
-        self, mode: int, due: np.ndarray, keys: np.ndarray, threshold: float, slices: slice, stop: np.ndarray
+        self,
+        mode: int,
+        due: np.ndarray,
+        keys: np.ndarray,
+        threshold: float,
+        slices: slice,
+        stop: np.ndarray,
+        mark: _Bookmark | None = None,
     ) -> None:
         assert due.shape == keys.shape == self.keys.shape and due.dtype == keys.dtype == self.keys.dtype
         tiles = due[slices].size
         if not tiles:
             return
-        self._next_task[0] = 0
+        self._next_task[0] = mark.position if mark else 0
         alone = due is keys and np.count_nonzero(due[slices] < np.inf) <= frames.FEW_TILES
         settings = {
             "mode": mode,
@@ -151,7 +191,7 @@ class Sweeper:
             "keys": keys,
             "repeats": min(_REPEATS, _REPEATED_KEYS // tiles) if alone and mode != frames.MARK else 0,
             "threshold": min(math.inf if alone else threshold, float(np.finfo(due.dtype).max)),
-            "backward": self._directions(),
+            "backward": mark.backward if mark else self._directions(),
             "first_slice": slices.start,
             "slices": slices.stop - slices.start,
             "task_size": min(max(1, tiles // (_TASKS_PER_THREAD * len(self.threads))), 1 << 12),
