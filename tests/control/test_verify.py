@@ -237,7 +237,7 @@ def test_numbers_that_differ_from_the_spec_are_named(solved, tmp_path, name, ent
     with h5py.File(path, "r+") as file:
         file[name][...] = entries
     run = run_cli("verify", path)
-    assert run.returncode == 2 and f"/{name}" in run.stderr and "/spec" in run.stderr
+    assert run.returncode == 1 and f"/{name}" in run.stderr and "/spec" in run.stderr
 
 
 def test_a_cycle_is_found_when_the_whole_band_is_taken(tampered, monkeypatch):
