@@ -14,7 +14,6 @@ import numpy as np
 LANES = 16
 
 F64 = Annotated[np.ndarray, "float64"]
-F32 = Annotated[np.ndarray, "float32"]
 I64 = Annotated[np.ndarray, "int64"]
 I32 = Annotated[np.ndarray, "int32"]
 U8 = Annotated[np.ndarray, "uint8"]

@@ -108,7 +108,12 @@ class StageSolver:
         if kind == "value" and outcome.unbounded:
             names["unbounded_policy"] = "unbounded_policy"
         with job.phase("writing"):
-            self._draft.add([self._table(game, name, source) for name, source in names.items()])
+            self._draft.add(
+                [
+                    self._table(game, table_path(self._stage.name, name), source)
+                    for name, source in names.items()
+                ]
+            )
         self._log.add_cycle(outcome.cycle)
         counts = int(outcome.won), int(outcome.target), int(outcome.unbounded)
         self._log.passes[kind] = Pass(*counts, bool(outcome.needs_escape))
@@ -176,37 +181,12 @@ class StageSolver:
             "dtype": np.dtype(game.value_dtype).name,
         }
 
-    def _table(self, game: GridGame, name: str, source: str) -> Table:
+    def _table(self, game: GridGame, path: str, source: str, order: tuple[int, ...] | None = None) -> Table:
         shape = self._problem.grid.shape
         dtype = np.dtype(game.value_dtype if source == "value" else game.policy_dtype)
-        read = functools.partial(game.read, source)
-        return Table(
-            table_path(self._stage.name, name),
-            dtype,
-            shape,
-            chunk_shape(shape, self._slabs),
-            game.owned,
-            read,
-        )
+        chunk = chunk_shape(shape, self._slabs, order)
+        return Table(path, dtype, shape, chunk, game.owned, functools.partial(game.read, source))
 
     def _snapshot(self, game: GridGame) -> list[Table]:
-        shape = self._problem.grid.shape
-        chunk = chunk_shape(shape, self._slabs, self._plan.order)
-        return [
-            Table(
-                SAVED_VALUE,
-                np.dtype(game.value_dtype),
-                shape,
-                chunk,
-                game.owned,
-                lambda at: game.snapshot(at)[0],
-            ),
-            Table(
-                SAVED_POLICY,
-                np.dtype(game.policy_dtype),
-                shape,
-                chunk,
-                game.owned,
-                lambda at: game.snapshot(at)[1],
-            ),
-        ]
+        sources = {SAVED_VALUE: "value", SAVED_POLICY: "whole_policy"}
+        return [self._table(game, path, source, self._plan.order) for path, source in sources.items()]

@@ -76,7 +76,7 @@ def memory_needed(problem: Problem, stage: Stage, plan: Plan, ranks: int = 1) ->
 
 
 class GridGame:
-    """The passes of one stage. All but `snapshot` and `read` is collective over the ranks."""
+    """The passes of one stage. All methods but `read` are collective over the ranks."""
 
     def __init__(
         self,
@@ -98,7 +98,14 @@ class GridGame:
         self._sweeper = Sweeper(self._tiling, source, workers, ranks, self.value_dtype)
         source.promised = max(source.promised, self._sweeper.values.size * (self.value_dtype.itemsize + 2))
         source.trim()
-        self.halo_bytes, self.busy_seconds = 0, 0.0
+
+    @property
+    def halo_bytes(self) -> int:
+        return self._sweeper.halo.bytes_sent
+
+    @property
+    def busy_seconds(self) -> float:
+        return self._sweeper.busy_seconds
 
     def begin(self, kind: str, terminal: Terminal | None = None, saved: Saved | None = None) -> None:
         """`kind` is "hold" (the kernel of `stay`), "value", or "escape" (no cost below zero)."""
@@ -191,7 +198,6 @@ class GridGame:
         self._won += -sum(counts) if self._holding else sum(counts)
         self._rounds += 1
         self._work += visited
-        self.halo_bytes, self.busy_seconds = sweeper.halo.bytes_sent, sweeper.busy_seconds
         return Round(self._rounds, visited * math.prod(self._tiling.shape), self._won)
 
     def _final_search(self, stop: np.ndarray) -> bool:
@@ -212,18 +218,15 @@ class GridGame:
         cycle = self._search.found if self._search else None
         return Outcome(self._won, self._target, unbounded, self._circles or unbounded > 0, cycle)
 
-    def snapshot(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
-        return self.read("value", region), np.maximum(self._sweeper.policy.view(region), NO_INPUT)
-
     def read(self, name: str, region: Region) -> np.ndarray:
-        """`name` is "value", "policy" or "unbounded_policy"."""
+        """`name` is "value", "policy", "unbounded_policy", or "whole_policy", which has both."""
         values = self._sweeper.values.view(region)
         if name == "value":
             return values
         policy = np.maximum(self._sweeper.policy.view(region), NO_INPUT)
         if name == "unbounded_policy":
             policy[values != -np.inf] = NO_INPUT
-        elif self._kind == "value" and values.min(initial=0) == -np.inf:
+        elif name == "policy" and self._kind == "value" and values.min(initial=0) == -np.inf:
             policy[values == -np.inf] = NO_INPUT
         return policy
 
